@@ -1,0 +1,3 @@
+from pbci.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""Electrode names and places in the 10-05 system."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from pbci.streams import Array
+
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "o9": "I1", "o10": "I2"}
+_DECORATION = re.compile(r"^(eeg[\s._:-]*)?(.*?)([\s_-]+(ref|le|avg|av|[am][12]))?\.*$", re.I)
+
+
+@cache
+def _sites() -> dict[str, Array]:
+    import mne
+
+    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    return {name: place / np.linalg.norm(place) for name, place in places.items()}
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.casefold(): name for name in _sites()} | _OLD_NAMES
+
+
+def standard_label(label: str) -> str | None:
+    """`Fp1` for `FP1` or `EEG Fp1-REF`, `T7` for `T3`; None for what names no scalp site."""
+    match = _DECORATION.match(label.strip())
+    return _spellings().get(match[2].casefold()) if match else None
+
+
+def have_positions(labels: Sequence[str]) -> bool:
+    return all(label in _sites() for label in labels)
+
+
+def positions(labels: Sequence[str]) -> Array:
+    """(channels, 3) unit vectors: x right, y front, z up. NaN for a label with no known site."""
+    return np.array([_sites().get(label, np.full(3, np.nan)) for label in labels]).reshape(-1, 3)
+
+
+def nearest(site: str, labels: Sequence[str]) -> str:
+    """The label that lies closest to `site`; the first if none has a known place."""
+    closeness = positions(labels) @ _sites()[site]
+    return labels[int(np.argmax(np.nan_to_num(closeness, nan=-2.0)))]

@@ -1,0 +1,111 @@
+"""What flows from a source. Arrays are (channels, samples); EEG is in microvolts."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Reference = Literal["device", "average"]
+
+ROLES = ("eeg", "eog", "ecg", "respiration", "eda")
+GAP_SECONDS = 1.0  # stamps that jump further, either way, start a new segment
+BASELINE_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """As declared by a source until a layout is applied; from then on `role` is one of ROLES."""
+
+    label: str
+    role: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    name: str
+    rate: float
+    channels: tuple[Channel, ...]
+    device: str | None = None  # the profile's name
+    reference: Reference = "device"  # "average": the amplifier leaves referencing to us
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def rows(self, role: str) -> tuple[int, ...]:
+        return tuple(row for row, channel in enumerate(self.channels) if channel.role == role)
+
+    @property
+    def eeg_labels(self) -> tuple[str, ...]:
+        return tuple(self.channels[row].label for row in self.rows("eeg"))
+
+
+@dataclass(frozen=True)
+class Chunk:
+    data: Array  # (channels, samples)
+    stamps: Array  # (samples,), seconds; live, on this machine's LSL clock
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def __getitem__(self, span: slice) -> Self:
+        return type(self)(self.data[:, span], self.stamps[span])
+
+    def split(self, size: int) -> Iterator[Self]:
+        return (self[start : start + size] for start in range(0, len(self), size))
+
+    @classmethod
+    def join(cls, chunks: list[Self]) -> Self:
+        if len(chunks) == 1:
+            return chunks[0]
+        return cls(
+            np.concatenate([chunk.data for chunk in chunks], axis=1),
+            np.concatenate([chunk.stamps for chunk in chunks]),
+        )
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An event on the EEG's clock. Its text may end in numbers: `end rating=7`."""
+
+    stamp: float
+    text: str
+
+    def parse(self) -> tuple[str, dict[str, float]]:
+        """The name (case folded, spacing evened) and the `key=number` pairs after it."""
+        words = self.text.casefold().split()
+        values: dict[str, float] = {}
+        while len(words) > 1:
+            key, _, number = words[-1].partition("=")
+            try:
+                value = float(number)
+            except ValueError:
+                break
+            if math.isfinite(value):
+                values[key] = value
+            words.pop()
+        return " ".join(words), values
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The device's own view of its electrodes, by standard label: 0 (off) to 1 (good)."""
+
+    levels: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Samples that never arrived, or were dropped unread."""
+
+    samples: int
+
+
+@dataclass(frozen=True)
+class Recording:
+    info: StreamInfo
+    samples: Chunk
+    markers: tuple[Marker, ...] = ()  # in time order
