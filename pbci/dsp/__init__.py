@@ -1,0 +1,1 @@
+"""Causal, stateful stages, and pure feature functions."""

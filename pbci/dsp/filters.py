@@ -1,0 +1,124 @@
+"""IIR filters that keep their state between chunks."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from pbci.dsp.graph import Process, Stage
+from pbci.streams import Array
+
+Band = tuple[float, float]
+
+_LONGEST_MATRIX_CHUNK = 128
+
+
+class Filter(Stage):
+    """Starts as if the first sample had always been there, so that DC does not ring."""
+
+    @abstractmethod
+    def design(self, rate: float) -> Array:
+        """Second-order sections: (sections, 6), or (bands, sections, 6) for a bank."""
+
+    def start(self, rate: float) -> Process:
+        return _RunningFilter(self, rate)
+
+
+@dataclass(frozen=True)
+class HighPass(Filter):
+    cutoff: float
+    order: int = 2
+
+    def design(self, rate: float) -> Array:
+        return np.asarray(signal.butter(self.order, self.cutoff, "highpass", fs=rate, output="sos"))
+
+
+@dataclass(frozen=True)
+class BandPass(Filter):
+    band: Band
+    order: int = 4
+
+    def design(self, rate: float) -> Array:
+        return np.asarray(signal.butter(self.order, self.band, "bandpass", fs=rate, output="sos"))
+
+
+@dataclass(frozen=True)
+class Notch(Filter):
+    """Stops both mains frequencies, so that nobody has to say where the lab is."""
+
+    frequencies: tuple[float, ...] = (50.0, 60.0)
+    half_width: float = 2.0
+
+    def design(self, rate: float) -> Array:
+        edges = [(hz - self.half_width, hz + self.half_width) for hz in self.frequencies]
+        stops = [
+            signal.butter(2, e, "bandstop", fs=rate, output="sos") for e in edges if e[1] < rate / 2
+        ]
+        return np.concatenate(stops) if stops else np.array([[1.0, 0, 0, 1, 0, 0]])
+
+
+@dataclass(frozen=True)
+class FilterBank(Filter):
+    """(channels, samples) to (bands, channels, samples)."""
+
+    bands: tuple[Band, ...]
+    order: int = 4
+
+    def design(self, rate: float) -> Array:
+        return np.stack([BandPass(band, self.order).design(rate) for band in self.bands])
+
+
+class _RunningFilter:
+    def __init__(self, stage: Filter, rate: float) -> None:
+        self._stage = stage
+        self._rate = rate
+        self._sos = _design(stage, rate)
+        self._state: Array | None = None  # (..., channels, 2 × sections)
+
+    def __call__(self, data: Array) -> Array:
+        if self._state is None:
+            self._state = _steady_state(self._stage, self._rate)[..., None, :] * data[:, :1]
+        count = data.shape[-1]
+        if count > _LONGEST_MATRIX_CHUNK:
+            output, self._state = _sosfilt(self._sos, data, self._state)
+            return output
+        from_data, from_state = _chunk_matrices(self._stage, self._rate, count)
+        both = data @ from_data + self._state @ from_state
+        self._state = both[..., count:]
+        return both[..., :count]  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=128)
+def _design(stage: Filter, rate: float) -> Array:
+    return stage.design(rate)
+
+
+@lru_cache(maxsize=128)
+def _steady_state(stage: Filter, rate: float) -> Array:
+    sos = _design(stage, rate)
+    states = [signal.sosfilt_zi(band) for band in sos.reshape(-1, *sos.shape[-2:])]
+    return np.reshape(states, (*sos.shape[:-2], -1))
+
+
+def _sosfilt(sos: Array, data: Array, state: Array) -> tuple[Array, Array]:
+    if sos.ndim == 3:
+        bands = [_sosfilt(band, data, start) for band, start in zip(sos, state, strict=True)]
+        return np.stack([band[0] for band in bands]), np.stack([band[1] for band in bands])
+    output, final = signal.sosfilt(sos, data, zi=state.reshape(len(data), -1, 2).swapaxes(0, 1))
+    return output, final.swapaxes(0, 1).reshape(len(data), -1)
+
+
+@lru_cache(maxsize=256)
+def _chunk_matrices(stage: Filter, rate: float, count: int) -> tuple[Array, Array]:
+    """The filter is linear, so a short chunk is two matrix products: far cheaper than sosfilt.
+
+    Each row is the output and final state that one unit sample, or one unit of state, causes.
+    """
+    sos = _design(stage, rate)
+    size = 2 * sos.shape[-2]
+    units = np.eye(count + size)
+    states = np.broadcast_to(units[:, count:], (*sos.shape[:-2], count + size, size))
+    response = np.concatenate(_sosfilt(sos, units[:, :count], states), axis=-1)
+    return response[..., :count, :].copy(), response[..., count:, :].copy()

@@ -1,0 +1,118 @@
+"""The one path that every sample takes: in calibration, in file scoring and live."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from pbci.dsp.filters import HighPass, Notch
+from pbci.dsp.graph import Graph
+from pbci.dsp.quality import SignalQuality
+from pbci.dsp.resample import Resample
+from pbci.dsp.spatial import Pick
+from pbci.dsp.timeline import Timeline
+from pbci.errors import PbciError
+from pbci.streams import Array, Chunk, Contact, Reference, StreamInfo
+
+WORKING_RATE = 128.0
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The EEG channels that a model reads, in its order."""
+
+    channels: tuple[str, ...]
+    reference: Reference = "device"
+
+    @classmethod
+    def of(cls, info: StreamInfo) -> "Montage":
+        return cls(info.eeg_labels, info.reference)
+
+    def rows_in(self, info: StreamInfo) -> tuple[int, ...]:
+        rows = {info.channels[row].label.casefold(): row for row in info.rows("eeg")}
+        if missing := [label for label in self.channels if label.casefold() not in rows]:
+            raise PbciError(
+                f"The model needs channels that {info.name} lacks: {', '.join(missing)}. "
+                f"It has {', '.join(info.eeg_labels)}. Use the headset of the calibration, "
+                "name its profile with --device, or calibrate again with --channels."
+            )
+        return tuple(rows[label.casefold()] for label in self.channels)
+
+
+@dataclass(frozen=True)
+class Tick:
+    """A moment at which a score is due. The graphs' outputs hold until the next one."""
+
+    t: float
+    stamp: float  # of the newest sample
+    filled: float  # seconds of unbroken signal so far
+    quality: SignalQuality
+
+
+class Frontend:
+    """Cleans the signal and feeds two graphs, pausing every `step` seconds of samples.
+
+    `raw` gets every channel at the stream's rate, with NaN bridged. `eeg` gets the montage's
+    channels at WORKING_RATE: high-passed at 0.5 Hz, notched, repaired and referenced.
+    """
+
+    def __init__(self, info: StreamInfo, montage: Montage, step: float) -> None:
+        self.info = info
+        self.montage = montage
+        self.step = step
+        self.timeline = Timeline(info.rate)
+        self.raw = Graph(info.rate)
+        self.eeg = Graph(WORKING_RATE)
+        self.contact: dict[str, float] = {}
+        self._clean = self.raw.tap(
+            Pick(montage.rows_in(info)), HighPass(0.5), Notch(), Resample(WORKING_RATE)
+        )
+        self.restart()
+
+    def restart(self) -> None:
+        """Start a new segment with the next sample."""
+        self.raw.restart()
+        self.eeg.restart()
+        self._pending: list[Chunk] = []
+        self._received = 0
+        self._ticks = 0
+
+    @property
+    def samples_to_tick(self) -> int:
+        return max(1, round((self._ticks + 1) * self.step * self.info.rate) - self._received)
+
+    def note_contact(self, contact: Contact) -> None:
+        self.contact.update(contact.levels)
+
+    def push(self, chunk: Chunk) -> Iterator[Tick]:
+        if not len(chunk):
+            return
+        breaks = self.timeline.breaks(chunk.stamps)
+        for number, (start, stop) in enumerate(pairwise([0, *breaks, len(chunk)])):
+            if number:
+                self.restart()
+            while start < stop:
+                if not self._received:
+                    self.timeline.begin_segment(float(chunk.stamps[start]))
+                due = self.samples_to_tick
+                count = min(due, stop - start)
+                # Samples wait for their tick: one call of each stage costs less than five.
+                self._pending.append(chunk[start : start + count])
+                self._received += count
+                start += count
+                if count == due:
+                    yield self._tick()
+
+    def _tick(self) -> Tick:
+        chunk = Chunk.join(self._pending)
+        self._pending = []
+        self._ticks += 1
+        self.timeline.advance(chunk.stamps)
+        self.raw.push(np.nan_to_num(chunk.data.astype(np.float64)))
+        clean: Array = self._clean.output
+        if self.montage.reference == "average":
+            clean = clean - clean.mean(axis=0)
+        self.eeg.push(clean)
+        quality = SignalQuality(channels=dict.fromkeys(self.montage.channels, "good"))
+        return Tick(self.timeline.t, float(chunk.stamps[-1]), self._ticks * self.step, quality)

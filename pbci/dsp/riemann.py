@@ -1,0 +1,36 @@
+"""The geometry of covariance matrices, batched over leading axes (Barachant et al. 2012)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from pbci.streams import Array
+
+
+def shrink(covariances: Array, amount: float) -> Array:
+    """Mix with the identity of equal trace. Positive definite even where the input is zero."""
+    size = covariances.shape[-1]
+    power = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
+    return np.asarray((1 - amount) * covariances + (amount * power + 1e-12) * np.eye(size))
+
+
+def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+
+def inverse_root(covariances: Array) -> Array:
+    return map_eigenvalues(covariances, lambda values: values**-0.5)
+
+
+def tangent_vectors(whitened: Array) -> Array:
+    """(..., n, n) to (..., n(n + 1)/2): the tangent space at the identity."""
+    rows, columns, weights = _upper_triangle(whitened.shape[-1])
+    return np.asarray(map_eigenvalues(whitened, np.log)[..., rows, columns] * weights)
+
+
+@lru_cache(maxsize=16)
+def _upper_triangle(size: int) -> tuple[Array, Array, Array]:
+    rows, columns = np.triu_indices(size)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))

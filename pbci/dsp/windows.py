@@ -1,0 +1,81 @@
+"""Sliding windows, and the measures that are taken over them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from pbci.dsp.graph import Process, Stage
+from pbci.streams import Array
+
+
+@dataclass(frozen=True)
+class Window(Stage):
+    """The last `seconds` of its input, (..., samples); shorter until that much has come."""
+
+    seconds: float
+
+    def start(self, rate: float) -> Process:
+        return SlidingBuffer(round(self.seconds * rate))
+
+
+@dataclass(frozen=True)
+class Covariance(Stage):
+    """After a Window of zero-mean signal: (..., channels, channels)."""
+
+    def start(self, rate: float) -> Process:
+        return lambda window: window @ window.swapaxes(-1, -2) / window.shape[-1]
+
+
+@dataclass(frozen=True)
+class Welch(Stage):
+    """After a Window: its power density in µV²/Hz, (..., frequencies). See `welch`."""
+
+    segment: float = 1.0
+
+    def frequencies(self, rate: float) -> Array:
+        return np.fft.rfftfreq(round(self.segment * rate), 1 / rate)
+
+    def start(self, rate: float) -> Process:
+        return lambda window: welch(window, rate, round(self.segment * rate))
+
+
+class SlidingBuffer:
+    """Returns views into twice the room, so that old samples move once a window, not a chunk."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._store: Array | None = None
+        self._end = 0
+
+    def __call__(self, data: Array) -> Array:
+        length = self._length
+        if self._store is None:
+            self._store = np.empty((*data.shape[:-1], 2 * length))
+        data = data[..., -length:]
+        count = data.shape[-1]
+        if self._end + count > 2 * length:
+            self._store[..., :length] = self._store[..., self._end - length : self._end]
+            self._end = length
+        self._store[..., self._end : self._end + count] = data
+        self._end += count
+        return self._store[..., max(0, self._end - length) : self._end]
+
+
+def welch(data: Array, rate: float, segment: int) -> Array:
+    """One-sided density from half-overlapping Hann segments, each less its mean."""
+    if data.shape[-1] < segment:
+        return np.zeros((*data.shape[:-1], segment // 2 + 1))
+    taper = _hann(segment)
+    pieces = np.lib.stride_tricks.sliding_window_view(data, segment, axis=-1)
+    pieces = pieces[..., :: segment - segment // 2, :]
+    spectra = np.fft.rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)
+    density: Array = (spectra.real**2 + spectra.imag**2).mean(axis=-2) / (rate * (taper @ taper))
+    density[..., 1 : (segment + 1) // 2] *= 2
+    return density
+
+
+@lru_cache(maxsize=16)
+def _hann(length: int) -> Array:
+    return np.asarray(signal.get_window("hann", length))
