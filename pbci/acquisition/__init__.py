@@ -1,0 +1,1 @@
+"""Where EEG comes from: devices, LSL, recordings and the simulator."""

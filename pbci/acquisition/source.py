@@ -1,0 +1,43 @@
+"""The interface of every source."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
+
+# A StreamInfo comes before the first Chunk, and again whenever the device's setup changes.
+SourceEvent = StreamInfo | Chunk | Marker | Contact | Loss
+
+
+class SourceUnavailable(Exception):
+    """The device is not there, or has gone. Trying again may help."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's `--device`, `--channels` and `--unit`."""
+
+    device: str | None = None
+    channels: tuple[str, ...] = ()
+    unit: str | None = None
+
+
+class Source(ABC):
+    """Gives channels and units as the device declares them, stamped on the local LSL clock.
+
+    One thread calls open, read … read, close, and starts over after any error.
+    A PbciError says that the user has something to put right.
+    """
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect, or raise SourceUnavailable within a few seconds."""
+
+    @abstractmethod
+    def read(self, timeout: float) -> Iterable[SourceEvent]:
+        """What has arrived; waits up to `timeout` seconds only if nothing has."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Safe to call at any point, also after a failed open."""
