@@ -1,0 +1,1 @@
+"""From marked EEG to a validated model."""

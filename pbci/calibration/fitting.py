@@ -1,0 +1,63 @@
+"""Calibration from start to finish."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from pbci.calibration.labels import Labelling
+from pbci.calibration.validation import cross_decide
+from pbci.calibration.verdict import judge
+from pbci.calibration.windows import Progress, Rejections, collect_windows, ignore_progress
+from pbci.dsp.frontend import Montage
+from pbci.errors import PbciError
+from pbci.pipelines import make_pipeline
+from pbci.pipelines.base import Windows
+from pbci.pipelines.folds import default_folds
+from pbci.pipelines.model import Model
+from pbci.streams import Array, Recording
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A model, and what a report on it needs."""
+
+    model: Model
+    recordings: Sequence[Recording]
+    labelling: Labelling
+    windows: Windows
+    held_out: Array  # (windows,) log-odds from models that never saw the block; else NaN
+    rejections: Rejections
+
+
+def calibrate(
+    recordings: Sequence[Recording],
+    pipeline: str = "riemann",
+    options: Mapping[str, Any] | None = None,
+    labelling: Labelling | None = None,
+    progress: Progress = ignore_progress,
+) -> Calibration:
+    labelling = labelling or Labelling()
+    method = make_pipeline(pipeline, common_montage(recordings), options or {})
+    windows, rejections = collect_windows(method, recordings, labelling, progress)
+    held_out = cross_decide(method, windows, default_folds(windows), progress)
+    model = Model(
+        method,
+        method.fit(windows),
+        windows.levels,
+        judge(windows, held_out),
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        simulated=any(recording.info.simulated for recording in recordings),
+    )
+    return Calibration(model, recordings, labelling, windows, held_out, rejections)
+
+
+def common_montage(recordings: Sequence[Recording]) -> Montage:
+    """The EEG channels that every recording has."""
+    infos = [recording.info for recording in recordings]
+    labels = tuple(c for c in infos[0].eeg_labels if all(c in info.eeg_labels for info in infos))
+    if not labels:
+        listed = "; ".join(f"{info.name}: {', '.join(info.eeg_labels[:6])}" for info in infos[:4])
+        raise PbciError(f"The recordings share no EEG channel ({listed}). Use one headset's files.")
+    needs_average = any(info.reference == "average" for info in infos)
+    return Montage(labels, "average" if needs_average else "device")

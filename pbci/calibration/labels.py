@@ -1,0 +1,87 @@
+"""From markers to labelled blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from pbci.errors import PbciError
+from pbci.streams import Marker, Recording
+
+LEVELS = ("rest", "low", "medium", "high")
+_CONTROLS = ("baseline", "end", "discard")
+
+
+@dataclass(frozen=True)
+class Block:
+    level: str
+    start: float  # stamps
+    stop: float
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """Which marker opens which level. `end` closes a block, and `discard` throws it away."""
+
+    mapping: dict[str, str] = field(default_factory=dict)  # marker name to level
+
+    @classmethod
+    def parse(cls, pairs: Sequence[str]) -> "Labelling":
+        """From `--label LEVEL=MARKER`."""
+        mapping: dict[str, str] = {}
+        for pair in pairs:
+            level, _, marker = (" ".join(part.casefold().split()) for part in pair.partition("="))
+            if not level or not marker:
+                raise PbciError(f'--label {pair!r} is not LEVEL=MARKER. Write --label high="S 12".')
+            if mapping.setdefault(marker, level) != level:
+                raise PbciError(f"--label gives the marker {marker!r} two levels. Keep one.")
+        return cls(mapping)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """Lowest load first: `rest`, the user's own classes in the order given, then the others."""
+        own = [name for name in self.mapping.values() if name not in LEVELS + _CONTROLS]
+        return (LEVELS[0], *dict.fromkeys(own), *LEVELS[1:])
+
+    def translate(self, marker: Marker) -> Marker:
+        """The marker under its level's name, where one is mapped to it."""
+        name, values = marker.parse()
+        # BrainVision markers read "Stimulus/S 12"; users know them as "S 12".
+        level = self.mapping.get(name) or self.mapping.get(name.rpartition("/")[2].strip())
+        if level is None:
+            return marker
+        return replace(marker, text=" ".join([level, *(f"{k}={v}" for k, v in values.items())]))
+
+    def blocks(self, recording: Recording) -> list[Block]:
+        blocks: list[Block] = []
+        end_of_file = float(recording.samples.stamps.max()) + 1 / recording.info.rate
+        is_open = False
+        for marker in recording.markers:
+            name, values = self.translate(marker).parse()
+            if name not in self.levels + _CONTROLS:
+                continue
+            if is_open:
+                block = blocks.pop()
+                closing = values if name == "end" else {}
+                if name != "discard":
+                    stop = min(block.stop, marker.stamp)
+                    blocks.append(replace(block, stop=stop, values=block.values | closing))
+            is_open = name not in ("end", "discard")
+            if is_open:
+                duration = values.pop("duration", 0.0)
+                stop = marker.stamp + duration if duration > 0 else end_of_file
+                blocks.append(Block(name, marker.stamp, min(stop, end_of_file), values))
+        return [block for block in blocks if block.stop > block.start]
+
+    def levels_in(self, recordings: Sequence[Recording]) -> tuple[str, ...]:
+        """The levels that have blocks; raises unless there are two."""
+        found = {block.level for recording in recordings for block in self.blocks(recording)}
+        levels = tuple(level for level in self.levels if level in found)
+        if len(levels) >= 2:
+            return levels
+        names = list(dict.fromkeys(m.text for each in recordings for m in each.markers))
+        seen = f"Markers found: {', '.join(map(repr, names[:12]))}." if names else "No markers."
+        cause = f"is only one level, {levels[0]!r}" if levels else "are no labelled blocks"
+        raise PbciError(
+            f"There {cause}; calibration needs two of {', '.join(LEVELS)}. {seen} "
+            "Map your own markers with --label LEVEL=MARKER, or give a table with --events."
+        )

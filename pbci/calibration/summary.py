@@ -1,0 +1,21 @@
+"""A calibration in a few lines of text."""
+
+from pbci.pipelines.model import Model
+
+
+def summarize(model: Model) -> str:
+    validation = model.validation
+    accuracy = "not measured: no block could be held out"
+    if validation.accuracy is not None:
+        accuracy = f"{validation.accuracy:.2f} on held-out blocks (balanced; chance is 0.50)"
+    if validation.interval:
+        accuracy += ", 95 % interval {:.2f}–{:.2f}".format(*validation.interval)
+    rows = [
+        ("Verdict", validation.verdict + (" (simulated data)" if model.simulated else "")),
+        ("Accuracy", accuracy),
+        ("Pipeline", f"{model.pipeline.name}, {len(model.pipeline.montage.channels)} channels"),
+        ("Levels", f"{', '.join(model.levels)} in {validation.blocks} blocks"),
+        *(("Warning", warning) for warning in validation.warnings),
+        ("Next", validation.advice),
+    ]
+    return "\n".join(f"{name:<9} {text}" for name, text in rows if text)

@@ -1,0 +1,197 @@
+"""Joins a stream to a model: chunks in, messages out. Synchronous, and free of any transport."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from pbci.dsp.features import LiveFeatures
+from pbci.dsp.frontend import Frontend, Montage, Tick
+from pbci.messages import (
+    Event,
+    Fault,
+    Features,
+    MarkerSeen,
+    OperatorMessage,
+    Quality,
+    Reason,
+    Score,
+    State,
+)
+from pbci.pipelines.model import Model
+from pbci.pipelines.scoring import Estimate, Scoring
+from pbci.state import StateTracker, Thresholds
+from pbci.streams import BASELINE_SECONDS, Chunk, Contact, Marker, Recording, StreamInfo
+
+_LONGEST_BASELINE_SECONDS = 300.0
+_FEATURES_WARM_UP_SECONDS = 2.0
+
+
+class Monitor:
+    """One operator's scores. `lsl_time` is set here; `time` and `latency_ms` by the live caller."""
+
+    def __init__(
+        self,
+        model: Model | None = None,
+        *,
+        operator: str = "default",
+        update_rate: float = 10.0,
+        thresholds: Thresholds | None = None,
+    ) -> None:
+        self.operator = operator
+        self.model = model
+        self.tracker = StateTracker(thresholds or Thresholds())
+        self.topics: frozenset[str] = frozenset()  # "features" and "quality" come only if here
+        self.frontend: Frontend | None = None
+        # Windows are taken at least once a second, so that a slow rate still averages them.
+        self._ticks_per_score = math.ceil(1 / update_rate - 1e-9)
+        self._step = 1 / update_rate / self._ticks_per_score
+        self._scoring: Scoring | None = None
+        self._features: LiveFeatures | None = None
+        self._features_since = 0.0
+        self._markers: deque[Marker] = deque(maxlen=10_000)
+        self._seq = itertools.count(1)
+        self._ticks = 0
+        self._t = 0.0
+
+    def start(self, info: StreamInfo) -> None:
+        """A stream begins, or begins again. If the model does not fit, raises and runs without."""
+        try:
+            self._connect(info, self.model, self._scoring)
+        except Exception:
+            self._connect(info, None, None)
+            raise
+
+    def use_model(self, model: Model | None) -> None:
+        """Raises, and keeps the present model, if the new one does not fit the stream."""
+        if self.frontend:
+            self._connect(self.frontend.info, model, None)
+        self.model = model
+
+    def mark(self, marker: Marker) -> None:
+        self._markers.append(marker)
+
+    def note_contact(self, contact: Contact) -> None:
+        if self.frontend:
+            self.frontend.note_contact(contact)
+
+    def push(
+        self, chunk: Chunk, is_current: Callable[[float], bool] = lambda stamp: True
+    ) -> Iterator[OperatorMessage]:
+        """Samples whose stamp is not current keep the filters going, but give no score."""
+        assert self.frontend, "start() comes first"
+        for tick in self.frontend.push(chunk):
+            self._t = max(self._t, tick.t)
+            yield from self._take_markers(self.frontend, tick)
+            estimate = self._scoring.update(tick) if self._scoring else Estimate(reason="no_model")
+            if estimate.problem:
+                yield self.fault(estimate.problem)
+            self._ticks += 1
+            if self._ticks % self._ticks_per_score == 0 and is_current(tick.stamp):
+                yield from self._score(estimate, tick.stamp, tick.quality.score)
+                yield from self._extras(self.frontend, tick)
+
+    def withhold(self, reason: Reason, seconds: float = 0.0) -> Iterator[OperatorMessage]:
+        """A null score, `seconds` after the newest sample."""
+        if self.frontend:
+            timeline = self.frontend.timeline
+            self._t = timeline.silent_until = max(self._t, timeline.t + seconds)
+        return self._score(Estimate(reason=reason), None, 0.0)
+
+    def fault(self, message: str) -> Fault:
+        return {"type": "error", **self._event(), "message": message}
+
+    def _connect(self, info: StreamInfo, model: Model | None, scoring: Scoring | None) -> None:
+        frontend = Frontend(info, model.pipeline.montage if model else Montage.of(info), self._step)
+        if self.frontend:
+            frontend.timeline.follow(self.frontend.timeline)
+        if scoring:
+            scoring.attach(frontend)
+        elif model:
+            scoring = Scoring(model, frontend)
+        self.frontend, self._scoring, self._features = frontend, scoring, None
+
+    def _event(self) -> Event:
+        return {"operator": self.operator, "seq": next(self._seq), "t": round(self._t, 4)}
+
+    def _take_markers(self, frontend: Frontend, tick: Tick) -> Iterator[MarkerSeen]:
+        while self._markers and self._markers[0].stamp <= tick.stamp:
+            marker = self._markers.popleft()
+            t = frontend.timeline.t_of(marker.stamp)
+            name, values = marker.parse()
+            if name == "baseline" and self._scoring:
+                seconds = values.get("duration", BASELINE_SECONDS)
+                self._scoring.expect_baseline(t, min(seconds, _LONGEST_BASELINE_SECONDS))
+            yield {"type": "marker", **self._event(), "t": round(t, 4), "text": marker.text}
+
+    def _score(
+        self, estimate: Estimate, stamp: float | None, quality: float
+    ) -> Iterator[Score | State]:
+        workload = None if estimate.workload is None else round(estimate.workload, 4)
+        previous = self.tracker.state
+        state = self.tracker.update(self._t, workload, passing=estimate.reason == "artifact")
+        score: Score = {
+            "type": "score",
+            "operator": self.operator,
+            "seq": next(self._seq),
+            "t": round(self._t, 4),
+            "lsl_time": stamp,
+            "time": None,
+            "workload": workload,
+            "state": state,
+            "quality": round(quality, 3),
+            "reason": estimate.reason,
+            "latency_ms": None,
+        }
+        if estimate.classes:
+            score["classes"] = estimate.classes
+        yield score
+        if state != previous:
+            yield {
+                "type": "state",
+                **self._event(),
+                "state": state,
+                "previous": previous,
+                "workload": workload,
+                "reason": estimate.reason,
+            }
+
+    def _extras(self, frontend: Frontend, tick: Tick) -> Iterator[Quality | Features]:
+        if "quality" in self.topics:
+            yield {
+                "type": "quality",
+                **self._event(),
+                "quality": round(tick.quality.score, 3),
+                "channels": tick.quality.channels,
+                "contact": dict(frontend.contact),
+                "blink": round(tick.quality.blink, 3),
+                "muscle": round(tick.quality.muscle, 3),
+                "movement": round(tick.quality.movement, 3),
+            }
+        if "features" not in self.topics:
+            if self._features:
+                self._features.close()
+                self._features = None
+        elif not self._features:
+            self._features, self._features_since = LiveFeatures(frontend), tick.t
+        elif min(tick.filled, tick.t - self._features_since) >= _FEATURES_WARM_UP_SECONDS - 1e-6:
+            values = self._features.read() | (self._scoring.features() if self._scoring else {})
+            finite = {
+                k: v if v is not None and math.isfinite(v) else None for k, v in values.items()
+            }
+            yield {"type": "features", **self._event(), "features": finite}
+
+
+def play(monitor: Monitor, recording: Recording) -> Iterator[OperatorMessage]:
+    """Every message that the recording would cause if it were live."""
+    monitor.start(recording.info)
+    markers = deque(recording.markers)
+    for chunk in recording.samples.split(math.ceil(10 * recording.info.rate)):
+        while markers and markers[0].stamp <= chunk.stamps[-1]:
+            monitor.mark(markers.popleft())
+        yield from monitor.push(chunk)
+
+
+def score_recording(recording: Recording, model: Model, update_rate: float) -> Iterator[Score]:
+    messages = play(Monitor(model, update_rate=update_rate), recording)
+    return (message for message in messages if message["type"] == "score")

@@ -1,0 +1,21 @@
+"""The workload methods, by name. A module is imported only when its method is used."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from pbci.dsp.frontend import Montage
+from pbci.errors import PbciError
+from pbci.pipelines.base import Pipeline
+
+PIPELINES = {
+    "riemann": "riemann:Riemann",
+}
+
+
+def make_pipeline(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline:
+    if name not in PIPELINES:
+        raise PbciError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
+    module, _, kind = PIPELINES[name].partition(":")
+    pipeline: Pipeline = getattr(import_module(f"{__name__}.{module}"), kind)(montage, options)
+    return pipeline
