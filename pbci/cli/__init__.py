@@ -1,0 +1,55 @@
+"""The `pbci` command. Each public module here is one subcommand, named after it.
+
+Commands import what they need when they run, so that `pbci --help` is instant.
+"""
+
+import logging
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from pbci import PbciError, __version__
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pbci {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Live mental workload from EEG. Start with `pbci demo`."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_about,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(__path__):
+        if not module.name.startswith("_"):
+            app.command(module.name)(import_module(f"{__name__}.{module.name}").command)
+    return app
+
+
+def main() -> None:
+    # The matrices are small: more threads make them slower, and take cores from the simulator.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("pbci").setLevel(logging.INFO)
+    try:
+        build_app()(prog_name="pbci")
+    except PbciError as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,55 @@
+import io
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from pbci.cli._options import Channels, Device, Events, Labels, RecordingPath, Unit, UpdateRate
+from pbci.errors import PbciError
+
+
+def command(
+    path: RecordingPath,
+    model: Annotated[Path, Option("--model", metavar="MODEL", help="From `pbci calibrate`.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .jsonl or .csv file; else JSON to stdout.")
+    ] = None,
+    update_rate: UpdateRate = 10.0,
+    events: Events = None,
+    label: Labels = None,
+    device: Device = None,
+    channels: Channels = None,
+    unit: Unit = None,
+) -> None:
+    """Score a recording exactly as it would have been scored live."""
+    from pbci.calibration.labels import Labelling
+    from pbci.calibration.model_file import load_model
+    from pbci.cli import _inputs
+    from pbci.files import write_atomically
+    from pbci.monitor import Monitor, play
+    from pbci.recordings.scores import write_csv, write_json_lines
+
+    if out:
+        _inputs.check_output(out, [path, model, *(events or [])])
+    monitor = Monitor(load_model(model), update_rate=update_rate)
+    (recording,) = _inputs.load_recordings(
+        [path], _inputs.read_options(device, channels, unit), events
+    )
+    markers = tuple(map(Labelling.parse(label or []).translate, recording.markers))
+    scores = []
+    for message in play(monitor, replace(recording, markers=markers)):
+        if message["type"] == "score":
+            scores.append(message)
+        elif message["type"] == "error":
+            print(f"Warning: at {message['t']:.0f} s: {message['message']}", file=sys.stderr)
+    if not scores:
+        raise PbciError(f"{path} is too short for a single score. Give a longer recording.")
+    if out is None:
+        write_json_lines(scores, sys.stdout)
+        return
+    text = io.StringIO()
+    (write_csv if out.suffix.lower() == ".csv" else write_json_lines)(scores, text)
+    with write_atomically(out) as file:
+        file.write(text.getvalue().encode())

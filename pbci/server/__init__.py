@@ -1,0 +1,1 @@
+"""The service: operators, their clients, and the pages."""

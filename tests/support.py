@@ -1,0 +1,110 @@
+"""Helpers that tests of every area share."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+import uuid
+
+from websockets.sync.client import connect
+
+PBCI = (sys.executable, "-m", "pbci")
+CALIBRATION_BLOCKS = [("baseline", 30)] + [(x, 12) for x in ("rest", "high", "high", "rest") * 3]
+
+
+def unique_name():
+    """For LSL streams, which every test process on the machine can see."""
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+def wait_until(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def run_pbci(*arguments, command=PBCI, **kwargs):
+    return subprocess.run(
+        [*command, *map(str, arguments)], capture_output=True, text=True, timeout=200, **kwargs
+    )
+
+
+def assert_refused(result, *words):
+    """A user's mistake: a non-zero exit, and one message that holds these words."""
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr
+    assert result.stderr.count("Error:") == 1, result.stderr
+    for word in words:
+        assert word in result.stderr, result.stderr
+
+
+def receive_until(socket, condition, timeout=60):
+    """Every message up to and including the first that meets the condition."""
+    messages = []
+    deadline = time.monotonic() + timeout
+    while not messages or not condition(messages[-1]):
+        assert time.monotonic() < deadline, f"no such message; the last were {messages[-3:]}"
+        messages.append(json.loads(socket.recv(timeout)))
+    return messages
+
+
+def has_workload(message):
+    return message["type"] == "score" and message["workload"] is not None
+
+
+class Running:
+    """A background command. `output` is its stdout and stderr so far."""
+
+    def __init__(self, command, log, **kwargs):
+        self._log = log
+        with log.open("w") as file:
+            self.process = subprocess.Popen(command, stdout=file, stderr=file, **kwargs)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def wait_for(self, pattern):
+        def found():
+            has_ended = self.process.poll() is not None
+            match = re.search(pattern, self.output)
+            assert match or not has_ended, self.output
+            return match
+
+        return wait_until(found)
+
+    @property
+    def port(self):
+        return int(self.wait_for(r"://[\w.]+:(\d+)")[1])
+
+    @property
+    def url(self):
+        return f"http://127.0.0.1:{self.port}"
+
+    def stream(self, query="", **kwargs):
+        address = f"ws://127.0.0.1:{self.port}/v1/stream?{query}"
+        return connect(address, open_timeout=60, proxy=None, max_queue=None, **kwargs)
+
+
+class Processes:
+    def __init__(self, folder):
+        self._folder = folder
+        self._running = []
+
+    def start(self, *arguments, command=PBCI, **kwargs):
+        log = self._folder / f"process-{len(self._running)}.log"
+        self._running.append(Running([*command, *map(str, arguments)], log, **kwargs))
+        return self._running[-1]
+
+    def serve(self, *arguments, **kwargs):
+        """`pbci serve` on a free port."""
+        return self.start("serve", "--port", 0, *arguments, **kwargs)
+
+    def end_all(self):
+        for running in self._running:
+            running.process.kill()
+            running.process.wait()
+            print(running.output)
