@@ -10,6 +10,17 @@ from pbci.pipelines.base import Pipeline
 
 PIPELINES = {
     "riemann": "riemann:Riemann",
+    "negative-theta": "negative_theta:NegativeTheta",
+    "band-power": "band_power:BandPower",
+    "gamma": "band_power:Gamma",
+    "band-ratio": "band_ratio:BandRatio",
+    "csp": "spatial_filters:Csp",
+    "spoc": "spatial_filters:Spoc",
+    "cspoc": "spatial_filters:Cspoc",
+    "channel-lda": "channel_power:ChannelLda",
+    "channel-ridge": "channel_power:ChannelRidge",
+    "channel-difference": "channel_power:ChannelDifference",
+    "frontal": "frontal:Frontal",
 }
 
 

@@ -1,0 +1,140 @@
+"""The four accuracy tracks, built from public data sets in their publishers' own layout."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy.io import loadmat
+
+from pbci.electrodes import standard_label
+from pbci.streams import Array, Channel, Chunk, Marker, Recording, StreamInfo
+
+SAM40_CHANNELS = (
+    "Cz", "Fz", "Fp1", "F7", "F3", "FC1", "C3", "FC5", "FT9", "T7", "CP5", "CP1", "P3", "P7",
+    "PO9", "O1", "Pz", "Oz", "O2", "PO10", "P8", "P4", "CP2", "CP6", "T8", "FT10", "FC6", "C4",
+    "FC2", "F4", "F8", "Fp2",
+)  # fmt: skip
+THINKGEAR_MICROVOLTS = 0.2197
+_FADE_SECONDS = 0.25
+
+Piece = tuple[str, Array]  # a level, and its (channels, samples) in microvolts
+
+
+@dataclass(frozen=True)
+class Case:
+    """One calibration, and the people to be monitored with it: one recording each."""
+
+    calibration: list[Recording]
+    monitoring: list[Recording]
+
+
+def splice(pieces: Sequence[Piece], labels: Sequence[str], rate: float) -> Recording:
+    """Remove each piece's means and cross-fade, so that no seam gives a block away."""
+    fade = round(_FADE_SECONDS * rate)
+    ramp = np.linspace(0, 1, fade)
+    parts: list[Array] = []
+    markers, length = [], 0
+    for level, piece in pieces:
+        piece = piece - piece.mean(axis=1, keepdims=True)
+        markers.append(Marker(max(0, length - fade / 2) / rate, level))
+        if parts:
+            parts[-1][:, -fade:] = parts[-1][:, -fade:] * (1 - ramp) + piece[:, :fade] * ramp
+            piece = piece[:, fade:]
+        parts.append(piece)
+        length += piece.shape[1]
+    info = StreamInfo("track", rate, tuple(Channel(x, "eeg", "microvolts") for x in labels))
+    data = np.concatenate(parts, axis=1).astype(np.float32)
+    return Recording(info, Chunk(data, np.arange(length) / rate), tuple(markers))
+
+
+def without_labels(recording: Recording) -> Recording:
+    return replace(recording, markers=tuple(m for m in recording.markers if m.text == "baseline"))
+
+
+def same_task(data: Path) -> Iterator[Case]:
+    return _sam40_cases(data, [("Relax", 3), ("Arithmetic", 3)])
+
+
+def new_task(data: Path) -> Iterator[Case]:
+    return _sam40_cases(data, [("Stroop", 3), ("Relax", 3), ("Mirror_image", 3)])
+
+
+def new_person(data: Path) -> Iterator[Case]:
+    rests = sorted((data / "eegmat").glob("Subject*_1.edf"))
+    people = {int(path.name[7:9]): _eegmat_person(path) for path in rests}
+    for fold in range(4):
+        yield Case(
+            [recording for number, recording in people.items() if number % 4 != fold],
+            [recording for number, recording in people.items() if number % 4 == fold],
+        )
+
+
+def one_channel(data: Path) -> Iterator[Case]:
+    for path in sorted((data / "so2017").glob("*.zip")):
+        rounds = _so2017_rounds(path)
+        practice = [piece for number, piece in rounds if number == 1]
+        later = [piece for number, piece in rounds if number > 1]
+        yield Case([splice(practice, ["Fp1"], 512)], [splice(later, ["Fp1"], 512)])
+
+
+TRACKS: dict[str, Callable[[Path], Iterator[Case]]] = {
+    "same-task": same_task,
+    "new-task": new_task,
+    "new-person": new_person,
+    "one-channel": one_channel,
+}
+
+
+def _sam40_cases(data: Path, monitored: list[tuple[str, int]]) -> Iterator[Case]:
+    folder = data / "sam40"
+    calibrated = [("Relax", 1), ("Arithmetic", 1), ("Relax", 2), ("Arithmetic", 2)]
+
+    def sitting(person: int, trials: list[tuple[str, int]]) -> Recording:
+        pieces = [
+            (
+                "rest" if task == "Relax" else "high",
+                loadmat(folder / f"{task}_sub_{person}_trial{trial}.mat")["Clean_data"] * 1.0,
+            )
+            for task, trial in trials
+        ]
+        return splice(pieces, SAM40_CHANNELS, 128)
+
+    for person in sorted(int(p.name.split("_")[2]) for p in folder.glob("Relax_sub_*_trial1.mat")):
+        yield Case([sitting(person, calibrated)], [sitting(person, monitored)])
+
+
+def _eegmat_person(rest_path: Path) -> Recording:
+    task_path = rest_path.with_name(rest_path.name.replace("_1.", "_2."))
+    rest, task = (mne.io.read_raw_edf(path, verbose="error") for path in (rest_path, task_path))
+    labels = {name: label for name in rest.ch_names if (label := standard_label(name))}
+    rate = round(rest.info["sfreq"])
+    resting, working = (raw.get_data(list(labels))[:, : -2 * rate] * 1e6 for raw in (rest, task))
+    pieces = [
+        ("baseline", resting[:, : 30 * rate]),
+        ("rest", resting[:, -45 * rate :]),
+        ("high", working),
+    ]
+    return splice(pieces, list(labels.values()), rate)
+
+
+def _so2017_rounds(path: Path) -> list[tuple[int, Piece]]:
+    """The low and high rounds with their numbers, in recorded order."""
+    rounds = []
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            level = {"_Ll": "low", "_Lh": "high"}.get(name[-9:-6])
+            if level is None:
+                continue
+            file = loadmat(io.BytesIO(archive.read(name)), simplify_cells=True)
+            saved = datetime.strptime(file["__header__"].decode()[-24:], "%a %b %d %H:%M:%S %Y")
+            onsets = np.atleast_1d(file["Data"]["imageT_i"]).astype(int)
+            raw = file["Data"]["EEG"]["raw"]
+            recorded = sum(np.size(time) for time in raw["time"])  # zeros pad the rest
+            counts = raw["value"][onsets[0] : min(recorded, onsets[-1] + round(2.5 * 512))]
+            rounds.append((saved, int(name[-5]), (level, counts[None] * THINKGEAR_MICROVOLTS)))
+    return [(number, piece) for _, number, piece in sorted(rounds, key=lambda each: each[0])]
