@@ -1,34 +1,60 @@
-"""The measures of the `features` topic."""
+"""The measures of the `features` topic, which need no model."""
 
-from pbci.dsp.filters import Band
+import numpy as np
+
+from pbci.dsp.bands import (
+    BANDS,
+    LEAST_POWER,
+    RATIO_BANDS,
+    THETA_FILTER,
+    band_means,
+    engagement,
+    negative_mean,
+)
 from pbci.dsp.frontend import Frontend
-from pbci.dsp.windows import Welch, Window
+from pbci.dsp.sites import NEGATIVE_THETA_SITES, average_reference, cluster_weights, matched_rows
+from pbci.dsp.spatial import Pick
+from pbci.dsp.windows import Welch, Window, welch
 
-BANDS: dict[str, Band] = {
-    "delta": (2, 4),
-    "theta": (4, 7),
-    "alpha": (8, 14),
-    "beta": (14, 25),
-    "gamma": (25, 40),
-}
+_WINDOW = Window(2.0)
 _SPECTRUM = Welch()
-_CHAIN = (Window(2.0), _SPECTRUM)
 
 
 class LiveFeatures:
-    """Costs nothing once closed."""
+    """Measures of the last 2 s. Costs nothing once closed."""
 
     def __init__(self, frontend: Frontend) -> None:
+        labels = frontend.montage.channels
         self._graph = frontend.eeg
-        self._spectrum = self._graph.tap(*_CHAIN)
+        prefrontal = Pick(tuple(matched_rows(NEGATIVE_THETA_SITES, labels).tolist()))
+        self._chains = ((_WINDOW,), (prefrontal, THETA_FILTER, _WINDOW))
+        self._signal, self._theta = (self._graph.tap(*chain) for chain in self._chains)
+
+        hz = _SPECTRUM.frequencies(self._graph.rate)
+        self._bands = band_means(hz, list(BANDS.values()))
+        self._ratio_bands = band_means(hz, RATIO_BANDS).T
+        clusters = cluster_weights(labels)[[0, -1]]
+        rows = clusters.any(axis=0)
+        self._clusters = clusters[:, rows]
+        self._referenced = average_reference(len(labels))[rows]
 
     def read(self) -> dict[str, float | None]:
-        hz = _SPECTRUM.frequencies(self._graph.rate)
-        density = self._spectrum.output.mean(axis=0)
+        signal, rate = self._signal.output, self._graph.rate
+        # The channels as they come, then the clusters' channels against the average.
+        both = np.concatenate([signal, self._referenced @ signal])
+        spectra = welch(both, rate, round(_SPECTRUM.segment * rate))
+        densities = spectra[: len(signal)] @ self._bands
+        theta, alpha = (self._clusters @ spectra[len(signal) :] * self._ratio_bands).sum(axis=1)
+        has_ratio = min(theta, alpha) > LEAST_POWER
+        alive = densities[densities.min(axis=1) > LEAST_POWER]
         return {
-            name: float(density[(hz >= low) & (hz < high)].mean())
-            for name, (low, high) in BANDS.items()
+            **dict(zip(BANDS, densities.mean(axis=0).tolist(), strict=True)),
+            "engagement": float(engagement(alive).mean()) if len(alive) else None,
+            "theta_alpha": float(theta / alpha) if has_ratio else None,
+            "alpha_theta": float(alpha / theta) if has_ratio else None,
+            "negative_theta": float(negative_mean(self._theta.output).mean()),
         }
 
     def close(self) -> None:
-        self._graph.untap(*_CHAIN)
+        for chain in self._chains:
+            self._graph.untap(*chain)

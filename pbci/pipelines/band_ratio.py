@@ -1,0 +1,148 @@
+"""Theta and alpha indexes (Raufi and Longo 2022, Front. Neuroinform. 16:861967)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+from pydantic import Field
+
+from pbci.dsp.bands import LEAST_POWER, RATIO_BANDS, band_means
+from pbci.dsp.filters import HighPass
+from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
+from pbci.dsp.series import FEATURES, describe
+from pbci.dsp.sites import average_reference, cluster_weights
+from pbci.dsp.windows import Window
+from pbci.errors import PbciError
+from pbci.pipelines.base import BASELINE, Arrays, Observer, Options, Windows
+from pbci.pipelines.classifiers import Kind, fit_classifier, make_estimator
+from pbci.pipelines.classifying import Classifying, padded
+from pbci.pipelines.ica import fit_cleaner, outlying
+from pbci.pipelines.selection import augment, select
+from pbci.streams import Array
+
+Index = Literal[
+    "c1-theta", "c2-theta", "c3-theta", "c-alpha", "at-1", "at-2", "at-3", "ta-1", "ta-2", "ta-3"
+]
+INDEXES: tuple[Index, ...] = get_args(Index)
+
+_SECOND = round(WORKING_RATE)
+_SYNTHETIC_PER_REAL = 180 / 48  # the paper's synthetic and real people
+_LEAST_CHANNELS_FOR_ICA = 12  # of ten components or fewer, none can lie beyond z = 3
+
+
+class BandRatioOptions(Options):
+    index: Index | Literal["all"] = "all"
+    seconds: int = Field(5, ge=5, le=150)
+    ica: bool = False
+    features: int = Field(7, ge=1, le=len(FEATURES))
+    correlation: float = Field(0.5, gt=0, le=1)
+    classifier: Kind = "logistic"
+    labels: Literal["level", "rating"] = "level"
+    augment: bool = False
+
+
+class BandRatio(Classifying):
+    name = "band-ratio"
+    options_type = BandRatioOptions
+    options: BandRatioOptions
+
+    def __init__(self, montage: Montage, options: Mapping[str, Any]) -> None:
+        super().__init__(montage, options)
+        count = len(montage.channels)
+        if self.options.ica and count < _LEAST_CHANNELS_FOR_ICA:
+            raise PbciError(
+                f"Option ica takes {_LEAST_CHANNELS_FOR_ICA} channels or more, and there are "
+                f"{count}: among so few components none can lie beyond z = 3. Leave it out."
+            )
+        self.window = self.span = float(self.options.seconds)
+        index = self.options.index
+        self._indexes = slice(None) if index == "all" else [INDEXES.index(index)]
+        clusters = cluster_weights(montage.channels)
+        self._rows = clusters.any(axis=0)
+        self._clusters = clusters[:, self._rows]
+        self._basis, self._bands = _fourier_basis()
+
+    def observer(self, frontend: Frontend) -> Observer:
+        """Each second's Fourier coefficients: far fewer than its samples, and as linear."""
+        window = frontend.eeg.tap(HighPass(1.0), Window(self.window))
+        reference = average_reference(len(self.montage.channels))
+        wanted = reference if self.options.ica else reference[self._rows]
+
+        def observe() -> Arrays:
+            samples = padded(wanted @ window.output, self.options.seconds * _SECOND)
+            seconds = samples.reshape(len(samples), -1, _SECOND)
+            observed = {"fourier": seconds @ self._basis}
+            if self.options.ica:
+                observed["eeg"] = seconds[:, -1].astype(np.float32)
+            return observed
+
+        return observe
+
+    def relabel(self, windows: Windows) -> Windows:
+        """With `labels=rating`: ratings below 5 are low, those above it high, and the rest go."""
+        if self.options.labels == "level":
+            return windows
+        ratings = windows.values.get("rating", np.full(len(windows), np.nan))
+        ratings = np.where(windows.is_baseline, np.nan, ratings)
+        found = np.unique(ratings[np.isfinite(ratings)])
+        if not len(found) or not 1 <= found[0] < 5 < found[-1] <= 9:
+            raise PbciError(
+                "Option labels=rating needs ratings from 1 to 9, with blocks on both sides of 5; "
+                f"found: {', '.join(f'{rating:g}' for rating in found) or 'none'}. Give each "
+                "block one, as in the marker `end rating=7` or a `rating` column in --events."
+            )
+        label = np.where(windows.is_baseline, BASELINE, ratings > 5)
+        rated = replace(windows, label=label, levels=("low", "high"))
+        return rated[windows.is_baseline | (ratings < 5) | (ratings > 5)]
+
+    def fit(self, windows: Windows) -> Arrays:
+        return super().fit(self.relabel(windows))
+
+    def prepare(self, windows: Windows) -> Arrays:
+        if not self.options.ica:
+            return {}
+        return {"cleaner": fit_cleaner(windows.observed["eeg"], outlying)[self._rows]}
+
+    def measure(self, observed: Arrays, arrays: Arrays) -> Array:
+        """(windows, indexes, seconds)."""
+        fourier = observed["fourier"].swapaxes(1, 2)
+        if "cleaner" in arrays:
+            fourier = arrays["cleaner"] @ fourier
+        density = self._clusters @ fourier**2 @ self._bands + LEAST_POWER
+        theta, alpha = density[..., :-1, 0], density[..., -1:, 1]
+        indexes = np.concatenate([theta, alpha, alpha / theta, theta / alpha], axis=-1)
+        return indexes.swapaxes(1, 2)[:, self._indexes]
+
+    def summarise(self, measured: Array) -> Array:
+        return np.asarray(np.exp(np.log(measured).mean(axis=(0, 2))[:, None]))
+
+    def extract(self, measured: Array, baseline: Array, arrays: Arrays) -> Array:
+        """Every feature of every index until some have been selected; then only those."""
+        series = super().extract(measured, baseline, arrays)
+        if "selected" not in arrays:
+            return describe(series, np.arange(len(FEATURES)))
+        indexes, features = arrays["selected"]
+        return describe(series, features)[:, indexes, np.arange(len(features))]
+
+    def train(self, features: Array, windows: Windows) -> Arrays:
+        options, labels = self.options, windows.label
+        selected = select(features, labels, options.features, options.correlation)
+        features = features[:, selected[0], selected[1]]
+        if options.augment:
+            features, labels = augment(features, labels, _SYNTHETIC_PER_REAL)
+        estimator = make_estimator(options.classifier, gamma=1 / features.shape[1])
+        return fit_classifier(estimator, features, labels) | {"selected": selected}
+
+
+def _fourier_basis() -> tuple[Array, Array]:
+    """A second of samples times the first, squared, times the second: theta and alpha density.
+
+    The taper is Hann's, through which a second's mean reaches no bin above 1 Hz.
+    """
+    hz = np.arange(RATIO_BANDS[0][0], RATIO_BANDS[1][1])
+    t = np.arange(_SECOND)[:, None] / _SECOND
+    taper = np.sin(np.pi * t) ** 2
+    waves = np.hstack([np.cos(2 * np.pi * hz * t), np.sin(2 * np.pi * hz * t)])
+    scale = np.sqrt(2 / (WORKING_RATE * (taper**2).sum()))
+    return scale * taper * waves, np.tile(band_means(hz, RATIO_BANDS), (2, 1))
