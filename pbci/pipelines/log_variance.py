@@ -1,0 +1,154 @@
+"""What the six models of Schultze-Kraft et al. 2016 (J. Neural Eng. 13 036008) share.
+
+Each is a weighted sum of the log-variances of filtered bands. EOG regression, SSD and the spatial
+filters are linear, so they are stored as one matrix a band and applied to its covariance.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pbci.dsp.filters import Band, FilterBank, HighPass, Notch
+from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
+from pbci.dsp.graph import Stage
+from pbci.dsp.physiology import MEASURES
+from pbci.dsp.resample import Resample
+from pbci.dsp.spatial import Pick
+from pbci.dsp.windows import Window
+from pbci.errors import PbciError
+from pbci.pipelines.base import Arrays, Observer, Options, Pipeline, Scorer, Windows
+from pbci.pipelines.centring import Centring, fit_centring
+from pbci.pipelines.eog_regression import EogRegression
+from pbci.pipelines.log_variance_options import PAPER_BANDS, LogVarianceOptions
+from pbci.pipelines.readouts import read_out
+from pbci.pipelines.scoring import STRIDE
+from pbci.streams import Array
+
+_ORDER = 5
+_LEAST_VARIANCE = 1e-9  # µV²: a flat channel still has a logarithm
+
+
+def log_variances(filters: Array, covariances: Array) -> Array:
+    """(bands, filters, rows) and (windows, bands, rows, rows) to (windows, bands, filters)."""
+    variances = np.einsum("wbfr,bfr->wbf", filters @ covariances, filters)
+    return np.asarray(np.log(np.maximum(variances, _LEAST_VARIANCE)))
+
+
+class LogVariancePipeline(Pipeline):
+    options_type: ClassVar[type[Options]] = LogVarianceOptions
+    options: LogVarianceOptions
+
+    def __init__(self, montage: Montage, options: Mapping[str, Any]) -> None:
+        super().__init__(montage, options)
+        self.window = self.options.window
+        self.span = max(self.span, self.window)
+        self.overlap = math.ceil(self.window / STRIDE)  # windows that share a sample
+        self.eog = EogRegression.plan(self.options.eog, montage.channels)
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return tuple(PAPER_BANDS.values())
+
+    @property
+    def surrounds(self) -> tuple[Band, ...]:
+        """Further bands, which only the fit looks at."""
+        return ()
+
+    @abstractmethod
+    def fit_filters(self, task: Windows, cleaner: Array) -> Array:
+        """(bands, filters, rows), given the (channels, rows) matrix that removes the EOG."""
+
+    @abstractmethod
+    def fit_readout(self, features: Array, task: Windows) -> Arrays: ...
+
+    @abstractmethod
+    def fit_patterns(self, task: Windows, filters: Array, decisions: Array) -> Array:
+        """(patterns, channels)."""
+
+    @abstractmethod
+    def component_names(self, arrays: Arrays) -> list[str]:
+        """One for each filter, band by band."""
+
+    def observer(self, frontend: Frontend) -> Observer:
+        window = Window(self.window)
+        banded = self._tap(frontend, FilterBank(self.bands + self.surrounds, _ORDER), window)
+        whole = self._tap(frontend, window)
+        measures = [_measure_reader(frontend, role) for role in self.options.physiology]
+
+        def observe() -> Arrays:
+            bands, signal = banded(), whole()
+            covariances = bands @ bands.swapaxes(-1, -2) / bands.shape[-1]
+            return {
+                "covariance": covariances[: len(self.bands)],
+                "surround": covariances[len(self.bands) :],
+                "eog": self.eog.derivations @ signal @ signal.T / signal.shape[-1],
+                "physiology": np.array([read() for read in measures]),
+            }
+
+        return observe
+
+    def _tap(self, frontend: Frontend, *stages: Stage) -> Callable[[], Array]:
+        """The chain's output for the montage's channels, with the EOG channels below them."""
+        eeg = frontend.eeg.tap(*stages)
+        if not self.eog.extra:
+            return lambda: eeg.output
+        rows = Pick(self.eog.extra_rows_in(frontend.info))
+        eog = frontend.raw.tap(rows, HighPass(0.5), Notch(), Resample(WORKING_RATE), *stages)
+        return lambda: np.concatenate([eeg.output, eog.output], axis=-2)
+
+    def fit(self, windows: Windows) -> Arrays:
+        task = windows[~windows.is_baseline]
+        for role, values in zip(
+            self.options.physiology, task.observed["physiology"].T, strict=True
+        ):
+            if np.isnan(values).mean() > 0.5:
+                raise PbciError(
+                    f"The {role} channel gives no {MEASURES[role].name.replace('_', ' ')} for most "
+                    "of the calibration. Check the sensor, or leave it out of --option physiology."
+                )
+        filters = self.fit_filters(task, self.eog.fit(task.observed["eog"].mean(axis=0)))
+        features = _features(filters, windows.observed)
+        centring, centred = fit_centring(features, windows, self.options.drift)
+        readout = self.fit_readout(centred, task)
+        patterns = self.fit_patterns(task, filters, read_out(readout, centred))
+        return {"filters": filters, **centring, **readout, "patterns": patterns}
+
+    def scorer(self, arrays: Arrays) -> Scorer:
+        names = [f"log_variance_{name}" for name in self.component_names(arrays)]
+        names += [MEASURES[role].name for role in self.options.physiology]
+        return _LogVarianceScorer(arrays, names, self.options.drift)
+
+
+class _LogVarianceScorer(Scorer):
+    def __init__(self, arrays: Arrays, names: list[str], drift: bool) -> None:
+        super().__init__(arrays)
+        self._names = names
+        self._centring = Centring(arrays, drift)
+
+    def decide(self, observed: Arrays, t: Array) -> Array:
+        features = _features(self.arrays["filters"], observed)
+        return read_out(self.arrays, self._centring(features, t))
+
+    def anchor(self, baseline: Arrays) -> None:
+        self._centring.anchor(_features(self.arrays["filters"], baseline))
+
+    def features(self, observed: Arrays) -> Arrays:
+        return dict(zip(self._names, _features(self.arrays["filters"], observed).T, strict=True))
+
+
+def _features(filters: Array, observed: Arrays) -> Array:
+    eeg = log_variances(filters, observed["covariance"])
+    return np.hstack([eeg.reshape(len(eeg), -1), observed["physiology"]])
+
+
+def _measure_reader(frontend: Frontend, role: str) -> Callable[[], float]:
+    if not (rows := frontend.info.rows(role)):
+        raise PbciError(
+            f"{frontend.info.name} has no {role} channel, which the option physiology asks for. "
+            "Give a channel that role in a device profile, add the sensor's stream "
+            f"(--source MAIN+lsl:NAME), or calibrate without {role}."
+        )
+    return MEASURES[role].reader(frontend.raw, rows[0])
