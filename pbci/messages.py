@@ -6,6 +6,7 @@ from typing_extensions import TypedDict
 
 PROTOCOL = 1
 
+Topic = Literal["score", "state", "features", "quality", "marker", "operators"]
 Level = Literal["low", "high", "unknown"]
 Reason = Literal["warming_up", "baseline", "no_model", "no_signal", "poor_signal", "artifact"]
 ChannelStatus = Literal["good", "flat", "railed", "noisy", "mains", "contact"]
@@ -76,12 +77,78 @@ class Fault(Event):
     message: str
 
 
-class Hello(TypedDict):
+class StreamSummary(TypedDict):
+    name: str
+    rate: float
+    channels: list[str]
+    device: str | None
+    simulated: bool
+    warnings: list[str]
+
+
+class OperatorSummary(TypedDict):
+    """An operator as it stands. `seat` is given by a gateway only."""
+
+    id: str
+    stream: StreamSummary | None
+    model: dict[str, Any] | None
+    verdict: str | None
+    state: Level
+    problem: str | None
+    update_rate: float
+    thresholds: dict[str, float]
+    seat: NotRequired[str]
+
+
+class Overview(TypedDict):
+    """`seq` is that of the newest message so far, and `time` is the service's Unix time."""
+
+    protocol: int
+    version: str
+    gateway: bool
+    seq: int
+    time: float
+    operators: list[OperatorSummary]
+
+
+class Hello(Overview):
     """The first message on every connection."""
 
     type: Literal["hello"]
-    protocol: int
-    operators: list[dict[str, Any]]
+
+
+class Operators(Overview):
+    """An operator came or went, or its stream, model, thresholds or problem changed."""
+
+    type: Literal["operators"]
+
+
+class Gap(TypedDict):
+    """Messages are missing here; `lost` is their number, where that is known."""
+
+    type: Literal["gap"]
+    reason: Literal["slow", "history", "restart"]
+    lost: int | None
+
+
+class Ack(TypedDict):
+    """A client's marker or baseline was taken, and stamped `lsl_time`."""
+
+    type: Literal["ack"]
+    id: int | str | None
+    operator: str
+    text: str
+    lsl_time: float
+
+
+class Refusal(TypedDict):
+    """This client's subscription, or its request `id`, was at fault."""
+
+    type: Literal["error"]
+    operator: None
+    id: int | str | None
+    message: str
 
 
 OperatorMessage = Score | State | Features | Quality | MarkerSeen | Fault
+Message = OperatorMessage | Hello | Operators | Gap | Ack | Refusal

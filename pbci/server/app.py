@@ -1,46 +1,26 @@
-"""The FastAPI application."""
+"""The service's application."""
 
-import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from fastapi import FastAPI
 
-from fastapi import FastAPI, WebSocket, WebSocketDisconnect
-
-from pbci import __version__
-from pbci.messages import PROTOCOL
+from pbci.messages import OperatorSummary
 from pbci.server import console
+from pbci.server.access import Access
+from pbci.server.api import create_api
+from pbci.server.limits import MOST_CLIENTS
 from pbci.server.service import Service
+from pbci.state import Thresholds
 
 
-def create_app(service: Service) -> FastAPI:
-    @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        service.hub.loop = asyncio.get_running_loop()
-        service.start()
-        yield
-        await asyncio.to_thread(service.stop)
+def create_app(
+    service: Service, access: Access | None = None, most_clients: int = MOST_CLIENTS
+) -> FastAPI:
+    app = create_api(service, access or Access(), most_clients)
 
-    app = FastAPI(
-        title="pbci", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
-    )
-
-    @app.get("/healthz")
-    async def healthz() -> dict[str, str]:
-        return {"status": "ok"}
-
-    @app.websocket("/v1/stream")
-    async def stream(socket: WebSocket, topics: str = "score,state") -> None:
-        await socket.accept()
-        outbox: asyncio.Queue[str] = asyncio.Queue(1000)
-        service.hub.clients[outbox] = frozenset(topics.split(","))
-        for operator in service.operators.values():
-            operator.monitor.topics |= service.hub.clients[outbox]
-        operators = [operator.describe() for operator in service.operators.values()]
-        with suppress(WebSocketDisconnect):
-            await socket.send_json({"type": "hello", "protocol": PROTOCOL, "operators": operators})
-            while True:
-                await socket.send_text(await outbox.get())
-        del service.hub.clients[outbox]
+    @app.put("/v1/operators/{operator}/thresholds")
+    async def set_thresholds(operator: str, thresholds: Thresholds) -> OperatorSummary:
+        """For all of the operator's clients. What is left out goes back to its default."""
+        await service.set_thresholds(operator, thresholds)
+        return service.describe(operator)
 
     console.install(app, service)
     return app

@@ -1,28 +1,152 @@
-"""Fans messages out to clients."""
+"""Numbers the messages of all operators, and fans them out to clients."""
 
 import asyncio
-import json
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
-from pbci.messages import OperatorMessage
+from pbci.messages import Gap, Hello, Message, OperatorMessage, Score, State
+from pbci.server.history import ON_DEMAND, Entry, History
+from pbci.server.metrics import Metrics
+from pbci.server.outbox import Outbox, encode
+from pbci.server.requests import Subscription
 
 
 class Hub:
+    """`publish`, `withhold`, `forget` and `soon` may be called from any thread."""
+
     def __init__(self) -> None:
         self.loop: asyncio.AbstractEventLoop | None = None
-        self.clients: dict[asyncio.Queue[str], frozenset[str]] = {}
+        self.metrics = Metrics()
+        self.latest: dict[str, Score] = {}
+        self.on_demand: Callable[[], None] = lambda: None  # `demand` may have changed
+        # Counting on from the clock keeps `seq` rising across restarts, and below 2**53.
+        self._first_seq = self._numbered = self.seq = time.time_ns() // 1000
+        self._lock = threading.Lock()
+        self._history = History()
+        self._outboxes: set[Outbox] = set()
 
-    def publish(self, messages: list[OperatorMessage]) -> None:
-        """From any thread."""
-        if self.loop:
-            texts: list[tuple[str, str]] = [
-                (message["type"], json.dumps(message)) for message in messages
-            ]
-            self.loop.call_soon_threadsafe(self._deliver, texts)
+    def publish(self, messages: Iterable[OperatorMessage]) -> None:
+        """Sets each message's `seq`."""
+        with self._lock:
+            entries: list[Entry] = []
+            try:
+                for message in messages:
+                    if message["type"] == "score":
+                        entries += self._enter_score(message)
+                    elif message["type"] != "state":
+                        entries.append(self._enter(message))
+            finally:
+                if entries:
+                    self.soon(self._deliver, entries)
 
-    def _deliver(self, texts: list[tuple[str, str]]) -> None:
-        for outbox, topics in self.clients.items():
-            for topic, text in texts:
-                if topic in topics or topic == "error":
-                    if outbox.full():
-                        outbox.get_nowait()
-                    outbox.put_nowait(text)
+    def withhold(self, operator: str) -> None:
+        """A null score on behalf of an operator that cannot send its own."""
+        latest = self.latest.get(operator)
+        score: Score = {
+            "type": "score",
+            "operator": operator,
+            "seq": 0,
+            "t": latest["t"] if latest else 0.0,
+            "lsl_time": None,
+            "time": round(time.time(), 4),
+            "workload": None,
+            "state": "unknown",
+            "quality": 0.0,
+            "reason": "no_signal",
+            "latency_ms": None,
+        }
+        self.publish([score])
+
+    def forget(self, operator: str) -> None:
+        """Tell clients that the operator's last score no longer holds, and keep nothing."""
+        self.withhold(operator)
+        with self._lock:
+            self.latest.pop(operator, None)
+            self.metrics.forget(operator)
+            self.soon(self._history.forget, operator)
+
+    def soon(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Call on the event loop, if there is one."""
+        if loop := self.loop:
+            loop.call_soon_threadsafe(function, *arguments)
+
+    @contextmanager
+    def subscribed(self, subscription: Subscription, hello: Hello) -> Iterator[Outbox]:
+        outbox = Outbox(subscription, self.metrics.dropped.inc)
+        gaps, history = self._resume(subscription)
+        outbox.open_with([hello, *gaps], history)
+        self._outboxes.add(outbox)
+        self.on_demand()
+        try:
+            yield outbox
+        finally:
+            self._outboxes.remove(outbox)
+            self.on_demand()
+
+    def tell(self, outbox: Outbox, message: Message) -> None:
+        outbox.put(Entry(self.seq, encode(message), message["type"]))
+
+    def tell_topic(self, topic: str, make: Callable[[], Message]) -> None:
+        if listening := [each for each in self._outboxes if topic in each.subscription.topics]:
+            entry = Entry(self.seq, encode(make()), topic)
+            for outbox in listening:
+                outbox.put(entry)
+
+    def demand(self, operators: Iterable[str]) -> dict[str, frozenset[str]]:
+        """For each operator, the costly topics that someone listens to."""
+        wishes = {box.subscription for box in self._outboxes if box.subscription.topics & ON_DEMAND}
+        return {
+            operator: frozenset(
+                topic for topic in ON_DEMAND if any(each.covers(operator, topic) for each in wishes)
+            )
+            for operator in operators
+        }
+
+    def _resume(self, subscription: Subscription) -> tuple[list[Gap], Iterable[Entry]]:
+        since = subscription.since
+        if since is None:
+            return [], ()
+        gaps: list[Gap] = []
+        if since and not self._first_seq <= since <= self.seq:
+            gaps.append({"type": "gap", "reason": "restart", "lost": None})
+            since = 0
+        if not self._history.is_whole(subscription, since):
+            gaps.append({"type": "gap", "reason": "history", "lost": None})
+        return gaps, self._history.after(subscription, since)
+
+    def _enter_score(self, score: Score) -> list[Entry]:
+        # A change of state is read off the scores, so that the two agree whoever sent them:
+        # an operator, a seat over a broker that loses messages, or `withhold`.
+        entries = [self._enter(score, urgent=score["reason"] == "no_signal")]
+        before = self.latest.get(score["operator"])
+        previous = before["state"] if before else "unknown"
+        self.latest[score["operator"]] = score
+        self.metrics.note(score)
+        if score["state"] != previous:
+            change: State = {
+                "type": "state",
+                "operator": score["operator"],
+                "seq": 0,
+                "t": score["t"],
+                "state": score["state"],
+                "previous": previous,
+                "workload": score["workload"],
+                "reason": score["reason"],
+            }
+            entries.append(self._enter(change))
+        return entries
+
+    def _enter(self, message: OperatorMessage, *, urgent: bool = False) -> Entry:
+        seq = message["seq"] = self._numbered = self._numbered + 1
+        topic, operator, t = message["type"], message["operator"], message["t"]
+        return Entry(seq, encode(message), topic, operator, t, time.monotonic(), urgent)
+
+    def _deliver(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            self.seq = entry.seq
+            self._history.add(entry)
+            for outbox in self._outboxes:
+                outbox.offer(entry)

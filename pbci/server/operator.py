@@ -1,12 +1,13 @@
 """One person being monitored: a source and a monitor, run on their own thread."""
 
 import logging
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from typing import Any, Protocol, TypeVar
+from typing import TypeVar
 
 from pylsl import local_clock
 
@@ -14,31 +15,30 @@ from pbci.acquisition.reader import Reader, Trouble
 from pbci.acquisition.simulator import SimulatedOperator, SimulatorSource
 from pbci.acquisition.source import ReadOptions, Source, SourceEvent
 from pbci.errors import PbciError
-from pbci.messages import OperatorMessage, Score
+from pbci.messages import OperatorMessage, OperatorSummary, Score, StreamSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
 from pbci.server.freshness import Freshness
+from pbci.server.sinks import Sink, Sinks
+from pbci.state import Thresholds
 from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
+
+__all__ = ["Operator", "Sink"]
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
+_WAKE_SECONDS = 0.2
 _SILENCE_SECONDS = 1.2
 _HEARTBEAT_SECONDS = 0.5
-
-
-class Sink(Protocol):
-    """Sees all that an operator's thread sees, on that thread. One that raises is detached."""
-
-    def start(self, info: StreamInfo) -> None: ...
-    def samples(self, chunk: Chunk) -> None: ...
-    def marker(self, marker: Marker) -> None: ...
-    def score(self, score: Score) -> None: ...
-    def close(self) -> None: ...
+_STUCK_SECONDS = 2.0
 
 
 class Operator:
-    """Public methods may be called from any thread; the work happens on the operator's own."""
+    """Public methods may be called from any thread; the work happens on the operator's own.
+
+    `changed` is called whenever `describe` has news other than the state.
+    """
 
     def __init__(
         self,
@@ -46,6 +46,8 @@ class Operator:
         options: ReadOptions,
         monitor: Monitor,
         publish: Callable[[list[OperatorMessage]], None],
+        changed: Callable[[], None] = lambda: None,
+        update_rate: float = 10.0,
     ) -> None:
         self.name = monitor.operator
         self.monitor = monitor
@@ -55,43 +57,45 @@ class Operator:
         self.info: StreamInfo | None = None
         self.latest: Score | None = None
         self.problem: str | None = None
-        self.samples_received = 0
-        self.samples_lost = 0
+        self.samples_received = self.samples_lost = self.errors = 0
         self._reader = Reader(source, options)
-        self._publish = publish
-        self._sinks: list[Sink] = []
+        self._publish, self._changed, self._update_rate = publish, changed, update_rate
+        self._sinks = Sinks(self._fail)
         self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._freshness = Freshness()
-        self._last_current = self._last_score = time.monotonic()
-        self._stopping = threading.Event()
+        self._scoring_problem: str | None = None  # is over with the next workload
+        self._last_current = self._last_score = self._last_turn = time.monotonic()
+        self._stopping = self._stopped = False
         self._thread = threading.Thread(target=self._run, name="pbci-operator", daemon=True)
 
     def start(self) -> None:
+        self._last_current = self._last_turn = time.monotonic()
         self._reader.start()
         self._thread.start()
 
     def stop(self) -> None:
-        self._stopping.set()
         self._reader.stop()
-        self._thread.join(timeout=5)
+        self._stopping = True
+        self._reader.interrupt()
+        if self._thread.is_alive():
+            self._thread.join(timeout=3)
+        self._publish = lambda messages: None  # a stuck thread may yet wake up
 
-    def describe(self) -> dict[str, Any]:
-        info, model = self.info, self.monitor.model
-        stream = info and {
-            "name": info.name,
-            "rate": info.rate,
-            "channels": list(info.eeg_labels),
-            "device": info.device,
-            "simulated": info.simulated,
-            "warnings": list(info.warnings),
-        }
+    @property
+    def is_stuck(self) -> bool:
+        return time.monotonic() - self._last_turn > _STUCK_SECONDS
+
+    def describe(self) -> OperatorSummary:
+        model, latest = self.monitor.model, self.latest
         return {
             "id": self.name,
-            "stream": stream,
-            "model": model and model.describe(),
-            "verdict": model and model.validation.verdict,
-            "state": self.monitor.tracker.state,
+            "stream": _summarize(self.info) if self.info else None,
+            "model": model.describe() if model else None,
+            "verdict": model.validation.verdict if model else None,
+            "state": latest["state"] if latest and not self.is_stuck else "unknown",
             "problem": self.problem,
+            "update_rate": self._update_rate,
+            "thresholds": self.monitor.tracker.thresholds.model_dump(),
         }
 
     def mark(self, text: str, at: float | None = None) -> Future[Marker]:
@@ -106,19 +110,32 @@ class Operator:
         return self.call(add)
 
     def use_model(self, model: Model | None) -> Future[None]:
-        return self.call(lambda: self.monitor.use_model(model))
+        def use() -> None:
+            self.monitor.use_model(model)
+            if self.problem == self._scoring_problem:
+                self.problem = None
+            self._changed()
+
+        return self.call(use)
+
+    def set_thresholds(self, thresholds: Thresholds) -> Future[None]:
+        def use() -> None:
+            self.monitor.tracker.thresholds = thresholds
+            self._changed()
+
+        return self.call(use)
 
     def attach(self, sink: Sink) -> Future[None]:
         def add() -> None:
             if self.info:
                 sink.start(self.info)
-            self._sinks.append(sink)
+            self._sinks.add(sink)
 
         return self.call(add)
 
     def detach(self, sink: Sink) -> Future[None]:
         """Also closes the sink."""
-        return self.call(lambda: self._drop(sink))
+        return self.call(lambda: self._sinks.drop(sink))
 
     def call(self, function: Callable[[], T]) -> Future[T]:
         future: Future[T] = Future()
@@ -126,43 +143,58 @@ class Operator:
         def run() -> None:
             if future.set_running_or_notify_cancel():
                 try:
+                    if self._stopped:
+                        raise PbciError(f"Operator {self.name!r} has been stopped.")
                     future.set_result(function())
                 except Exception as error:
                     future.set_exception(error)
 
         self._requests.put(run)
         self._reader.interrupt()
+        if self._stopped:
+            self._answer_requests()
         return future
 
     def _run(self) -> None:
-        while not self._stopping.is_set():
-            frontend = self.monitor.frontend
-            events = self._reader.take(0.25, frontend.samples_to_tick if frontend else 1)
-            while not self._requests.empty():
-                self._requests.get()()
-            for event in events:
-                try:
-                    self._handle(event)
-                except Exception as error:
-                    self._fail(error)
-            self._keep_heartbeat()
-        for sink in list(self._sinks):
-            self._drop(sink)
+        while not self._stopping:
+            self._turn(_WAKE_SECONDS)
+        self._turn(0.0)  # the last samples belong in the recording too
+        self._sinks.drop_all()
+        self._stopped = True
+        self._answer_requests()
 
-    def _handle(self, event: SourceEvent | Trouble) -> None:
+    def _turn(self, timeout: float) -> None:
+        frontend = self.monitor.frontend
+        events = self._reader.take(timeout, frontend.samples_to_tick if frontend else 1)
+        arrival = local_clock()
+        self._last_turn = time.monotonic()
+        self._answer_requests()
+        for event in events:
+            try:
+                self._handle(event, arrival)
+            except Exception as error:
+                self._fail(error)
+        try:
+            self._keep_heartbeat()
+        except Exception as error:
+            self._fail(error)
+
+    def _answer_requests(self) -> None:
+        while not self._requests.empty():
+            try:
+                self._requests.get_nowait()()
+            except queue.Empty:  # once stopped, callers answer too
+                return
+
+    def _handle(self, event: SourceEvent | Trouble, arrival: float = 0.0) -> None:
         match event:
             case Chunk():
-                self._score(event)
+                self._receive(event, arrival)
             case StreamInfo():
-                self.info, self.problem, self._freshness = event, None, Freshness()
-                logger.info("%s: reading %s", self.name, event.name)
-                for warning in event.warnings:
-                    logger.warning("%s: %s", self.name, warning)
-                self._tell_sinks(lambda sink: sink.start(event))
-                self.monitor.start(event)
+                self._begin(event)
             case Marker():
                 self.monitor.mark(event)
-                self._tell_sinks(lambda sink: sink.marker(event))
+                self._sinks.tell(lambda sink: sink.marker(event))
             case Contact():
                 self.monitor.note_contact(event)
             case Loss():
@@ -170,20 +202,40 @@ class Operator:
             case Trouble(needs_user=True):
                 raise PbciError(event.message)
             case Trouble():
-                self.problem = event.message
                 logger.info("%s: %s", self.name, event.message)
+                self._set_problem(event.message)
 
-    def _score(self, chunk: Chunk) -> None:
-        arrival = local_clock()
+    def _begin(self, info: StreamInfo) -> None:
+        self.info, self._freshness = info, Freshness()
+        logger.info("%s: reading %s", self.name, info.name)
+        for warning in info.warnings:
+            logger.warning("%s: %s", self.name, warning)
+        self._set_problem(None)
+        self._sinks.tell(lambda sink: sink.start(info))
+        try:
+            self.monitor.start(info)
+        except Exception as error:
+            self._fail(error)
+            self._scoring_problem = self.problem
+
+    def _receive(self, chunk: Chunk, arrival: float) -> None:
+        assert self.info
         self.samples_received += len(chunk)
         self._freshness.arrived(float(chunk.stamps[-1]), arrival)
         try:
-            messages = list(self.monitor.push(chunk, self._is_current))
+            # A second at a time, so that no score grows old waiting for the end of a backlog.
+            for piece in chunk.split(math.ceil(self.info.rate)):
+                self._send(self.monitor.push(piece, self._is_current), arrival)
+                self._last_turn = time.monotonic()
             if self._is_current(float(chunk.stamps[-1])):
-                self._last_current = time.monotonic()
-            self._send(messages, arrival)
+                self._last_current = self._last_turn
+        except Exception as error:
+            self._fail(error)
+            self._scoring_problem = self.problem
+            self._send(self.monitor.withhold("no_signal"))
+            self.monitor.start(self.info)  # the stages may have been left half way
         finally:
-            self._tell_sinks(lambda sink: sink.samples(chunk))
+            self._sinks.tell(lambda sink: sink.samples(chunk))
 
     def _is_current(self, stamp: float) -> bool:
         return self._freshness.is_current(stamp, local_clock())
@@ -193,40 +245,57 @@ class Operator:
         silence = now - self._last_current
         is_live = self.latest is not None and self.latest["reason"] != "no_signal"
         if silence > _SILENCE_SECONDS if is_live else now - self._last_score >= _HEARTBEAT_SECONDS:
+            if is_live:
+                logger.warning("%s: no signal", self.name)
             self._send(self.monitor.withhold("no_signal", silence))
 
     def _send(self, messages: Iterable[OperatorMessage], arrival: float | None = None) -> None:
-        batch = list(messages)
-        scores = [message for message in batch if message["type"] == "score"]
-        now, unix_now = local_clock(), time.time()
-        for score in scores:
-            stamp = score["lsl_time"] = score["lsl_time"] or now
-            score["time"] = round(unix_now + stamp - now, 4)
-            if arrival:
-                score["latency_ms"] = round(1000 * (now - arrival), 2)
-            self.latest, self._last_score = score, time.monotonic()
+        batch: list[OperatorMessage] = []
+        scores: list[Score] = []
+        for message in list(messages):
+            if message["type"] == "score":
+                if not self._stamp(message, arrival):
+                    continue
+                scores.append(message)
+            batch.append(message)
         if batch:
             self._publish(batch)
         for score in scores:
-            self._tell_sinks(lambda sink: sink.score(score))  # noqa: B023
+            self.latest, self._last_score = score, time.monotonic()
+            if self.problem and self.problem == self._scoring_problem and not score["reason"]:
+                self._set_problem(None)
+            self._sinks.tell(lambda sink: sink.score(score))  # noqa: B023
 
-    def _tell_sinks(self, tell: Callable[[Sink], None]) -> None:
-        for sink in list(self._sinks):
-            try:
-                tell(sink)
-            except Exception as error:
-                self._drop(sink)
-                self._fail(error)
+    def _stamp(self, score: Score, arrival: float | None) -> bool:
+        """Fills in the times. False if the score has grown old while it was computed."""
+        now, stamp = local_clock(), score["lsl_time"]
+        if stamp is None or arrival is None:
+            score["lsl_time"], score["time"] = now, round(time.time(), 4)
+            return True
+        score["time"] = round(time.time() + self._freshness.local_time(stamp) - now, 4)
+        score["latency_ms"] = round(1000 * (now - arrival), 2)
+        return self._freshness.is_current(stamp, now)
 
-    def _drop(self, sink: Sink) -> None:
-        if sink in self._sinks:
-            self._sinks.remove(sink)
-            sink.close()
+    def _set_problem(self, problem: str | None) -> None:
+        self.problem = problem
+        self._changed()
 
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, PbciError)
         message = str(error) if expected else f"Internal error: {error!r}"
+        self.errors += 1
         if message != self.problem:
-            self.problem = message
-            logger.error("%s: %s", self.name, message, exc_info=not expected)
+            logger.error("%s: %s", self.name, message, exc_info=None if expected else error)
+            self._set_problem(message)
             self._publish([self.monitor.fault(message)])
+
+
+def _summarize(info: StreamInfo) -> StreamSummary:
+    return {
+        "name": info.name,
+        "rate": info.rate,
+        "channels": list(info.eeg_labels),
+        "device": info.device,
+        "simulated": info.simulated,
+        "warnings": list(info.warnings),
+    }

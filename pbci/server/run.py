@@ -1,30 +1,94 @@
 """Runs the application until Ctrl-C or SIGTERM."""
 
+import gc
+import os
 import signal
 import socket
-from contextlib import suppress
+import ssl
+import sys
+from dataclasses import dataclass
+from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
+from uvicorn.server import HANDLED_SIGNALS
 
 from pbci.errors import PbciError
+from pbci.server.limits import MOST_BYTES
+
+_SEND_BUFFER_BYTES = 32 * 1024
+_UNREAD_MILLISECONDS = 60_000
+
+
+@dataclass(frozen=True)
+class Tls:
+    certificate: Path
+    key: Path | None = None  # None: it is in the certificate's file
+
+    def __post_init__(self) -> None:
+        try:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(self.certificate, self.key, password="")
+        except OSError as error:
+            raise PbciError(
+                f"Cannot use the certificate {self.certificate} with the key "
+                f"{self.key or 'in it'}: {error.strerror}. Give --tls-cert and --tls-key as PEM "
+                "files that belong together, the key without a password."
+            ) from error
 
 
 def listen(host: str, port: int) -> socket.socket:
     """Bind at once, so that a port in use is told before any work is done."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port))
+        bound = socket.create_server((host, port), family=family)
     except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
         raise PbciError(
-            f"Cannot listen on {host} port {port}: {error.strerror}. "
-            "Stop the program that uses it, or choose another with --port."
+            f"Cannot listen on {host} port {port}: {cause}. Stop the program that uses the port, "
+            "or choose another with --port; --host must be an address of this machine."
         ) from error
+    # asyncio sets TCP_NODELAY only on sockets that name their protocol.
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, bound.detach())
+    # Left alone, the system would queue minutes of old scores for a slow client, out of our reach.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+    if sys.platform == "linux":
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_MILLISECONDS)
+    return listener
 
 
-def run(app: FastAPI, listener: socket.socket) -> None:
-    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
-    # uvicorn raises the signal again once it has stopped; make that a normal end.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with threadpool_limits(1), suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+def make_server(app: FastAPI, tls: Tls | None = None) -> uvicorn.Server:
+    config = uvicorn.Config(
+        app,
+        log_level="warning",
+        access_log=False,  # an address may hold the token
+        proxy_headers=False,
+        server_header=False,
+        ws="websockets-sansio",
+        ws_max_size=MOST_BYTES,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=1,
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+    )
+    return uvicorn.Server(config)
+
+
+def run(
+    app: FastAPI, listener: socket.socket, *, tls: Tls | None = None, announce: bool = False
+) -> None:
+    server = make_server(app, tls)
+    # uvicorn raises the signal again once it has stopped; its own handler makes that harmless.
+    before = {number: signal.signal(number, server.handle_exit) for number in HANDLED_SIGNALS}
+    gc.freeze()  # a full collection would otherwise walk every imported module, for tens of ms
+    try:
+        if announce:
+            host, port = listener.getsockname()[:2]
+            address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+            print(f"Serving on http{'s' if tls else ''}://{address}/", file=sys.stderr, flush=True)
+        with threadpool_limits(1):
+            server.run([listener])
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,39 +1,157 @@
 """The operators that this process runs."""
 
+import asyncio
+import logging
+import threading
+from collections.abc import AsyncIterator, Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from pbci.acquisition.source import ReadOptions, Source
+from pbci.errors import PbciError
+from pbci.messages import OperatorSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
 from pbci.recordings.recorder import Recorder
-from pbci.server.hub import Hub
+from pbci.server.limits import MOST_OPERATORS
+from pbci.server.names import check_operator_id
 from pbci.server.operator import Operator
+from pbci.server.roster import Roster, UnknownOperator
+from pbci.server.score_outlet import ScoreOutlet
+from pbci.state import Thresholds
+
+logger = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_ANSWER_SECONDS = 5.0
 
 
-class Service:
+class Service(Roster):
+    """`update_rate` and `thresholds` hold for the operators that have none of their own."""
+
     def __init__(
-        self, *, data_dir: Path, update_rate: float = 10.0, record: Path | None = None
+        self,
+        *,
+        data_dir: Path,
+        update_rate: float = 10.0,
+        thresholds: Thresholds | None = None,
+        record: Path | None = None,
+        lsl_outlet: bool = False,
     ) -> None:
+        super().__init__()
         self.data_dir = data_dir  # calibrations' recordings, models and reports
-        self.hub = Hub()
-        self.operators: dict[str, Operator] = {}
+        self.operators: dict[str, Operator] = {}  # replaced, never changed: any thread may read it
+        self.thresholds = thresholds or Thresholds()
         self._update_rate = update_rate
         self._record = record
+        self._lsl_outlet = lsl_outlet
+        self._started = False
+        self._lock = threading.Lock()
+        self.hub.on_demand = self._meet_demand
+        self._count("samples_received", "Samples received.", lambda op: op.samples_received)
+        self._count("samples_lost", "Samples lost or dropped unread.", lambda op: op.samples_lost)
+        self._count("errors", "Faults of the source, model or recorder.", lambda op: op.errors)
 
     def add(
-        self, name: str, source: Source, options: ReadOptions, model: Model | None = None
+        self,
+        name: str,
+        source: Source,
+        options: ReadOptions,
+        model: Model | None = None,
+        *,
+        update_rate: float | None = None,
+        thresholds: Thresholds | None = None,
     ) -> Operator:
-        monitor = Monitor(model, operator=name, update_rate=self._update_rate)
-        operator = Operator(source, options, monitor, self.hub.publish)
-        if self._record:
-            operator.attach(Recorder(self._record, name))
-        self.operators[name] = operator
+        """From any thread, before the start or while running."""
+        check_operator_id(name)
+        with self._lock:
+            # Ids name folders, and most file systems ignore case.
+            if name.lower() in map(str.lower, self.operators):
+                raise PbciError(f"There is an operator {name!r} already. Choose another id.")
+            if len(self.operators) >= MOST_OPERATORS:
+                raise PbciError(f"A service runs at most {MOST_OPERATORS} operators. Remove one.")
+            rate, thresholds = update_rate or self._update_rate, thresholds or self.thresholds
+            monitor = Monitor(model, operator=name, update_rate=rate, thresholds=thresholds)
+            operator = Operator(source, options, monitor, self.hub.publish, self.announce, rate)
+            if self._record:
+                operator.attach(Recorder(self._record, name))
+            if self._lsl_outlet:
+                operator.attach(ScoreOutlet(name))
+            self.operators = {**self.operators, name: operator}
+            if self._started:
+                operator.start()
+                logger.info("%s: added", name)
+        self.announce()
         return operator
 
+    async def remove(self, name: str) -> None:
+        operator = self.find(name)
+        await asyncio.to_thread(operator.stop)
+        with self._lock:
+            if self.operators.get(name) is not operator:
+                return
+            self.operators = {key: each for key, each in self.operators.items() if key != name}
+            self.hub.forget(name)
+        logger.info("%s: removed", name)
+        self.announce()
+
+    def find(self, name: str) -> Operator:
+        if operator := self.operators.get(name):
+            return operator
+        raise UnknownOperator(name, self.operators)
+
+    def names(self) -> list[str]:
+        return list(self.operators)
+
+    def describe(self, name: str) -> OperatorSummary:
+        return self.find(name).describe()
+
+    async def mark(self, name: str, text: str) -> float:
+        return (await _answer(name, self.find(name).mark(text))).stamp
+
+    async def set_thresholds(self, name: str, thresholds: Thresholds) -> None:
+        await _answer(name, self.find(name).set_thresholds(thresholds))
+
+    def silent(self) -> Iterable[str]:
+        return [name for name, operator in self.operators.items() if operator.is_stuck]
+
     def start(self) -> None:
-        for operator in self.operators.values():
-            operator.start()
+        with self._lock:
+            self._started = True
+            for operator in self.operators.values():
+                operator.start()
 
     def stop(self) -> None:
-        for operator in self.operators.values():
-            operator.stop()
+        with self._lock:
+            self._started = False
+        # Each waits for its source, so all wait together.
+        with ThreadPoolExecutor(MOST_OPERATORS) as pool:
+            list(pool.map(Operator.stop, self.operators.values()))
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with super().running():
+            self.start()
+            try:
+                yield
+            finally:
+                await asyncio.to_thread(self.stop)
+
+    def _meet_demand(self) -> None:
+        operators = self.operators
+        for name, topics in self.hub.demand(operators).items():
+            operators[name].monitor.topics = topics
+
+    def _count(self, name: str, meaning: str, read: Callable[[Operator], int]) -> None:
+        self.hub.metrics.watch(
+            f"pbci_{name}_total", meaning, self._each(lambda operator: read(self.find(operator)))
+        )
+
+
+async def _answer(name: str, future: Future[T]) -> T:
+    try:
+        return await asyncio.wait_for(asyncio.wrap_future(future), _ANSWER_SECONDS)
+    except TimeoutError:
+        raise PbciError(f"Operator {name!r} does not answer. Remove it and add it again.") from None

@@ -1,0 +1,121 @@
+"""The one gate before every route: Host, Origin, token, and the limits on requests."""
+
+import logging
+from typing import NamedTuple
+
+from starlette.datastructures import Headers, QueryParams
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pbci.server.access import Access
+from pbci.server.limits import CHANGES_A_SECOND, MOST_BYTES, RateLimit
+from pbci.server.metrics import Metrics
+
+logger = logging.getLogger(__name__)
+
+_RESPONSE_HEADERS = (
+    (b"x-frame-options", b"SAMEORIGIN"),  # a foreign page cannot borrow the user's clicks
+    (b"x-content-type-options", b"nosniff"),
+    (b"referrer-policy", b"same-origin"),  # an address may hold the token
+)
+
+
+class _Refusal(NamedTuple):
+    status: int
+    cause: str
+    detail: str
+
+
+_HOST = _Refusal(403, "host", "This host name is not allowed. Name it with --allow-host.")
+_ORIGIN = _Refusal(403, "origin", "This web page is not allowed. Name it with --allow-origin.")
+_TOKEN = _Refusal(
+    401, "token", "The token is missing or wrong. Send `Authorization: Bearer …` or `?token=…`."
+)
+_SIZE = _Refusal(413, "size", f"A request may hold at most {MOST_BYTES} bytes.")
+_RATE = _Refusal(429, "rate", f"At most {CHANGES_A_SECOND} changes a second are taken. Slow down.")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
+        self._app, self._access, self._metrics = app, access, metrics
+        self._changes = RateLimit(CHANGES_A_SECOND)
+        self._log_lines = RateLimit(2)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+        elif refusal := self._check(scope):
+            await self._refuse(refusal, scope, receive, send)
+        elif scope["type"] == "websocket":
+            await self._app(scope, receive, send)
+        else:
+            await self._pass_request(scope, receive, send)
+
+    def _check(self, scope: Scope) -> _Refusal | None:
+        headers, path = Headers(scope=scope), scope["path"]
+        host, origin = headers.get("host", ""), headers.get("origin")
+        is_read = scope.get("method", "GET") in ("GET", "HEAD")
+        if not self._access.allows_host(host):
+            return _HOST
+        if origin is not None and not self._access.allows_origin(origin, host):
+            return _ORIGIN
+        if is_read and (path in ("/", "/healthz") or path.startswith("/static/")):
+            return None
+        if origin is None and _is_embedded(headers):
+            return _ORIGIN
+        if not self._access.allows_token(_token_of(scope, headers)):
+            return _TOKEN
+        return None if is_read or self._changes.allows() else _RATE
+
+    async def _pass_request(self, scope: Scope, receive: Receive, send: Send) -> None:
+        body = bytearray()
+        while True:
+            message = await receive()
+            if message["type"] != "http.request":
+                return
+            body += message.get("body", b"")
+            if len(body) > MOST_BYTES:
+                await self._refuse(_SIZE, scope, receive, send)
+                return
+            if not message.get("more_body"):
+                break
+        unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
+
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = list(message.get("headers", ()))
+                present = {name for name, _ in headers}
+                headers += [header for header in _RESPONSE_HEADERS if header[0] not in present]
+                message = {**message, "headers": headers}
+            await send(message)
+
+        await self._app(scope, receive_again, send_with_headers)
+
+    async def _refuse(self, refusal: _Refusal, scope: Scope, receive: Receive, send: Send) -> None:
+        self._metrics.refused.labels(refusal.cause).inc()
+        if self._log_lines.allows():
+            logger.warning("Refused %s: %s", peer_of(scope), refusal.detail)
+        headers = {"WWW-Authenticate": "Bearer"} if refusal is _TOKEN else None
+        response = JSONResponse({"detail": refusal.detail}, refusal.status, headers)
+        await response(scope, receive, send)
+
+
+def peer_of(scope: Scope) -> str:
+    host, port = scope.get("client") or ("unknown", 0)
+    return f"{host} port {port}"
+
+
+def _is_embedded(headers: Headers) -> bool:
+    """Browsers send no Origin for a foreign page's images and scripts, but they do say this."""
+    is_foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+    return is_foreign and headers.get("sec-fetch-dest") != "document"
+
+
+def _token_of(scope: Scope, headers: Headers) -> bytes:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return token.strip().encode("latin-1")
+    return QueryParams(scope["query_string"]).get("token", "").encode(errors="replace")

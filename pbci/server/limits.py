@@ -1,0 +1,30 @@
+"""How much a client may ask of the service."""
+
+import time
+
+MOST_BYTES = 64 * 1024  # in a request's body, or in a WebSocket message
+MOST_CLIENTS = 256
+MOST_OPERATORS = 128
+MOST_MARKER_CHARACTERS = 1000
+MESSAGES_A_SECOND = 50  # from each WebSocket client
+CHANGES_A_SECOND = 100  # HTTP requests other than GET, from all clients together
+
+_BURST_SECONDS = 2
+
+
+class RateLimit:
+    """A token bucket."""
+
+    def __init__(self, per_second: float) -> None:
+        self._per_second = per_second
+        self._tokens = self._capacity = per_second * _BURST_SECONDS
+        self._filled = time.monotonic()
+
+    def allows(self) -> bool:
+        now = time.monotonic()
+        self._tokens = min(self._capacity, self._tokens + (now - self._filled) * self._per_second)
+        self._filled = now
+        if self._tokens < 1:
+            return False
+        self._tokens -= 1
+        return True

@@ -1,0 +1,122 @@
+"""What clients see of a service or a gateway: operators, and their messages."""
+
+import asyncio
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager
+from typing import Any, ClassVar
+
+from pbci import __version__
+from pbci.errors import PbciError
+from pbci.messages import PROTOCOL, Hello, Operators, OperatorSummary, Overview
+from pbci.server.hub import Hub
+
+logger = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 0.4
+
+
+class UnknownOperator(PbciError):
+    def __init__(self, name: str, known: Iterable[str]) -> None:
+        super().__init__(f"There is no operator {name!r}. There are: {', '.join(known) or 'none'}.")
+
+
+class Roster(ABC):
+    is_gateway: ClassVar[bool] = False
+
+    def __init__(self) -> None:
+        self.hub = Hub()
+        # Each runs on the event loop for as long as the application does.
+        self.jobs: list[Callable[[], Coroutine[Any, Any, None]]] = [self._watch]
+        self._announcing = False
+        watch = self.hub.metrics.watch
+        watch("pbci_quality", "Signal quality, 0 to 1.", self._each(self._quality))
+        watch("pbci_ready", "1 while the operator is being scored.", self._each(self.is_ready))
+
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @abstractmethod
+    def describe(self, name: str) -> OperatorSummary: ...
+
+    @abstractmethod
+    async def mark(self, name: str, text: str) -> float:
+        """Add a marker now, and give its stamp."""
+
+    @abstractmethod
+    async def remove(self, name: str) -> None: ...
+
+    @abstractmethod
+    def silent(self) -> Iterable[str]:
+        """The operators that cannot even say that they have no signal."""
+
+    def is_ready(self, name: str) -> bool:
+        """Scores are flowing; a passing artifact does not count against that."""
+        score = self.hub.latest.get(name)
+        return score is not None and score["reason"] in (None, "artifact")
+
+    def summaries(self) -> list[OperatorSummary]:
+        return [self.describe(name) for name in self.names()]
+
+    def hello(self) -> Hello:
+        return {"type": "hello", **self._overview()}
+
+    def announce(self) -> None:
+        """From any thread: something in `summaries` has changed."""
+        if self.hub.loop and not self._announcing:
+            self._announcing = True
+            self.hub.soon(self._announce)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        self.hub.loop = asyncio.get_running_loop()
+        tasks = [asyncio.create_task(_persevere(job)) for job in self.jobs]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+            self.hub.loop = None
+
+    def _overview(self) -> Overview:
+        return {
+            "protocol": PROTOCOL,
+            "version": __version__,
+            "gateway": self.is_gateway,
+            "seq": self.hub.seq,
+            "time": round(time.time(), 4),
+            "operators": self.summaries(),
+        }
+
+    def _announce(self) -> None:
+        def message() -> Operators:
+            return {"type": "operators", **self._overview()}
+
+        self._announcing = False
+        self.hub.on_demand()
+        self.hub.tell_topic("operators", message)
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            for name in self.silent():
+                self.hub.withhold(name)
+
+    def _quality(self, name: str) -> float | None:
+        score = self.hub.latest.get(name)
+        return score["quality"] if score else None
+
+    def _each(self, read: Callable[[str], float | None]) -> Callable[[], dict[str, float | None]]:
+        return lambda: {name: read(name) for name in self.names()}
+
+
+async def _persevere(job: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    while True:
+        try:
+            await job()
+        except Exception:
+            logger.exception("Internal error in a background job, which starts again")
+        await asyncio.sleep(1)

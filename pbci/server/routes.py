@@ -1,0 +1,99 @@
+"""The routes that a service and a gateway share."""
+
+from functools import cache
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
+from pbci.messages import PROTOCOL, Message, OperatorSummary, Reason
+from pbci.server.requests import SOCKET_REQUEST, NewBaseline, NewMarker
+from pbci.server.roster import Roster
+
+
+class Marked(TypedDict):
+    operator: str
+    text: str
+    lsl_time: float
+
+
+class Readiness(TypedDict):
+    ready: bool
+    reason: Reason | None
+    problem: str | None
+
+
+@cache
+def _schema(of_requests: bool) -> dict[str, Any]:
+    adapter: TypeAdapter[Any] = SOCKET_REQUEST if of_requests else TypeAdapter(Message)
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": f"pbci {'requests' if of_requests else 'messages'}, protocol {PROTOCOL}",
+        **adapter.json_schema(),
+    }
+
+
+def shared_routes(roster: Roster) -> APIRouter:
+    router = APIRouter()
+
+    async def mark(operator: str, text: str) -> Marked:
+        return {"operator": operator, "text": text, "lsl_time": await roster.mark(operator, text)}
+
+    @router.get("/healthz")
+    async def health() -> dict[str, str]:
+        """The process is up and answering."""
+        return {"status": "ok"}
+
+    @router.get("/metrics", response_class=Response)
+    async def metrics() -> Response:
+        """For Prometheus."""
+        text = generate_latest(roster.hub.metrics.registry)
+        return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+    @router.get("/v1/schema")
+    def message_schema() -> dict[str, Any]:
+        """The JSON Schema of every message that `/v1/stream` sends."""
+        return _schema(of_requests=False)
+
+    @router.get("/v1/schema/requests")
+    def request_schema() -> dict[str, Any]:
+        """The JSON Schema of every message that `/v1/stream` takes."""
+        return _schema(of_requests=True)
+
+    @router.get("/v1/operators")
+    async def list_operators() -> list[OperatorSummary]:
+        return roster.summaries()
+
+    @router.get("/v1/operators/{operator}")
+    async def get_operator(operator: str) -> OperatorSummary:
+        return roster.describe(operator)
+
+    @router.delete("/v1/operators/{operator}", status_code=204)
+    async def remove_operator(operator: str) -> None:
+        """Its recordings and models stay."""
+        await roster.remove(operator)
+
+    @router.get("/v1/operators/{operator}/ready", responses={503: {"model": Readiness}})
+    async def readiness(operator: str, response: Response) -> Readiness:
+        """200 while the operator is being scored, else 503."""
+        problem = roster.describe(operator)["problem"]
+        score, ready = roster.hub.latest.get(operator), roster.is_ready(operator)
+        response.status_code = 200 if ready else 503
+        reason = score["reason"] if score else "no_signal"
+        return {"ready": ready, "reason": reason, "problem": problem}
+
+    @router.post("/v1/operators/{operator}/markers")
+    async def add_marker(operator: str, marker: NewMarker) -> Marked:
+        """Stamp a marker now, on the EEG's clock."""
+        return await mark(operator, marker.text)
+
+    @router.post("/v1/operators/{operator}/baseline")
+    async def take_baseline(
+        operator: str, baseline: Annotated[NewBaseline | None, Body()] = None
+    ) -> Marked:
+        """Anchor the model on the rest that starts now."""
+        return await mark(operator, (baseline or NewBaseline()).text)
+
+    return router
