@@ -1,0 +1,238 @@
+"""Compares pipelines on the user's recordings, by signal that their fits never saw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from pbci.calibration.fitting import common_montage
+from pbci.calibration.holding_out import HoldOut
+from pbci.calibration.labels import Labelling
+from pbci.calibration.validation import (
+    accuracy_interval,
+    area_under_curve,
+    balanced_accuracy,
+    cross_decide,
+    decide,
+    sides,
+)
+from pbci.calibration.windows import Progress, collect_windows, ignore_progress
+from pbci.dsp.frontend import Montage
+from pbci.errors import PbciError
+from pbci.pipelines import PIPELINES, make_pipeline
+from pbci.pipelines.base import BASELINE, Pipeline, Windows
+from pbci.pipelines.readouts import choose_target
+from pbci.streams import Array, Recording
+
+_READING_SHARE = 0.6  # of a pipeline's stretch of the progress bar
+
+
+class Result(BaseModel):
+    """One pipeline's figures, or the `error` that says why it has none."""
+
+    pipeline: str
+    options: dict[str, Any] = {}
+    accuracy: float | None = None
+    interval: tuple[float, float] | None = None
+    chance: float = 0.5  # of a balanced accuracy between two sides
+    auc: float | None = None
+    correlation: float | None = None
+    scored: float | None = None  # the share of the windows that were clean enough to score
+    error: str | None = None
+
+
+class Evaluation(BaseModel):
+    held_out: str  # people, recordings, blocks or test
+    folds: int
+    blocks: int
+    levels: tuple[str, ...]
+    channels: tuple[str, ...]
+    target: str
+    simulated: bool
+    results: list[Result]
+
+
+@dataclass(frozen=True)
+class Study:
+    """With `test` recordings, all of `recordings` calibrate and `hold_out` has no part."""
+
+    recordings: Sequence[Recording]
+    labelling: Labelling
+    hold_out: HoldOut
+    test: Sequence[Recording] = ()
+    target: str | None = None
+
+
+def evaluate(
+    study: Study,
+    names: Sequence[str] = (),
+    options: Mapping[str, Any] | None = None,
+    progress: Progress = ignore_progress,
+) -> Evaluation:
+    """An option goes to each pipeline that has it; `csp.filters` to that pipeline alone."""
+    everything = [*study.recordings, *study.test]
+    _refuse_copies(everything)
+    montage = common_montage(everything)
+    shared = _share_options(list(dict.fromkeys(names or PIPELINES)), options or {}, study.target)
+    pipelines = {name: _build(name, montage, own) for name, own in shared.items()}
+
+    # The blocks alone show most mistakes, before any signal is read.
+    outline = _outline(study.recordings, study.labelling)
+    if study.test:
+        outline = _on_scale(_outline(study.test, study.labelling), outline.levels)
+        unit, folds = "test", 1
+    else:
+        unit, masks = study.hold_out.split(outline)
+        folds = len(masks)
+    target, _ = choose_target(outline, study.target)
+    study = replace(study, hold_out=replace(study.hold_out, unit=unit), target=target)
+
+    results = []
+    for number, (name, pipeline) in enumerate(pipelines.items()):
+        part = _part_of(progress, number / len(pipelines), 1 / len(pipelines), f"{name}: ")
+        try:
+            results.append(
+                pipeline if isinstance(pipeline, Result) else _run(pipeline, study, part)
+            )
+        except PbciError as error:
+            results.append(Result(pipeline=name, error=str(error)))
+    if all(result.error for result in results):
+        raise PbciError(
+            f"No pipeline could be evaluated. {results[0].pipeline}: {results[0].error}"
+        )
+    return Evaluation(
+        held_out=unit,
+        folds=folds,
+        blocks=int(np.count_nonzero(~outline.is_baseline)),
+        levels=outline.levels,
+        channels=montage.channels,
+        target=target,
+        simulated=any(recording.info.simulated for recording in everything),
+        results=results,
+    )
+
+
+def _run(pipeline: Pipeline, study: Study, progress: Progress) -> Result:
+    reading = _part_of(progress, 0, _READING_SHARE)
+    testing = _part_of(progress, _READING_SHARE, 1 - _READING_SHARE)
+    windows, rejections = collect_windows(pipeline, study.recordings, study.labelling, reading)
+    if study.test:
+        arrays, levels = pipeline.fit(windows), windows.levels
+        windows, rejections = collect_windows(pipeline, study.test, study.labelling, testing)
+        windows = _on_scale(windows, levels)
+        decisions = decide(pipeline, arrays, windows)
+    else:
+        decisions = cross_decide(pipeline, windows, study.hold_out.split(windows)[1], testing)
+    low, high = sides(decisions, windows.load)
+    if not len(low) or not len(high):
+        raise PbciError("It scored no window of one level. Check the signal with `pbci inspect`.")
+    clean = 1 - rejections.windows.total() / rejections.offered
+    return Result(
+        pipeline=pipeline.name,
+        options=pipeline.options.model_dump(mode="json"),
+        accuracy=balanced_accuracy(low, high),
+        interval=accuracy_interval(windows, decisions),
+        auc=area_under_curve(low, high),
+        correlation=_correlation(windows, decisions, study.target),
+        scored=clean * np.isfinite(decisions[~windows.is_baseline]).mean(),
+    )
+
+
+def _correlation(windows: Windows, decisions: Array, name: str | None) -> float | None:
+    """Pearson's, over blocks: a block has one target, so it gets one mean decision."""
+    try:
+        _, target = choose_target(windows, name)
+    except PbciError:  # the blocks that carry it left no clean window
+        return None
+    known = np.isfinite(decisions) & np.isfinite(target)
+    _, block, counts = np.unique(windows.block[known], return_inverse=True, return_counts=True)
+    means = np.array([np.bincount(block, each[known]) / counts for each in (decisions, target)])
+    if len(counts) < 3 or not np.ptp(means, axis=1).all():
+        return None
+    return float(np.corrcoef(means)[0, 1])
+
+
+def _outline(recordings: Sequence[Recording], labelling: Labelling) -> Windows:
+    """One row for each block, and no signal."""
+    levels = labelling.levels_in(recordings)
+    found = [(n, block) for n, each in enumerate(recordings) for block in labelling.blocks(each)]
+    blocks = [block for _, block in found]
+    names = sorted({name for block in blocks for name in block.values})
+    return Windows(
+        {},
+        np.array([BASELINE if b.level == "baseline" else levels.index(b.level) for b in blocks]),
+        block=np.arange(len(blocks)),
+        recording=np.array([number for number, _ in found]),
+        t=np.array([block.start for block in blocks]),
+        values={name: np.array([b.values.get(name, np.nan) for b in blocks]) for name in names},
+        levels=levels,
+    )
+
+
+def _on_scale(test: Windows, levels: tuple[str, ...]) -> Windows:
+    """Test levels keep their calibrated side. Where one is new, the test's own order decides."""
+    if not set(test.levels) <= set(levels):
+        return test
+    places = np.array([levels.index(level) for level in test.levels])
+    if not places[0] < (len(levels) - 1) / 2 < places[-1]:
+        raise PbciError(
+            f"The test's levels ({', '.join(test.levels)}) do not lie on both sides of the "
+            f"calibrated ones ({', '.join(levels)}). Test with a low and a high level."
+        )
+    label = np.where(test.is_baseline, BASELINE, places[test.label])
+    return replace(test, label=label, levels=levels)
+
+
+def _refuse_copies(recordings: Sequence[Recording]) -> None:
+    for (first, one), (second, other) in combinations(enumerate(recordings, 1), 2):
+        if np.array_equal(one.samples.data, other.samples.data, equal_nan=True):
+            raise PbciError(
+                f"Recordings {first} and {second} (counting --test last) hold the same samples, so "
+                "a model would be tested on what it has learnt. Give each recording once."
+            )
+
+
+def _share_options(
+    names: list[str], options: Mapping[str, Any], target: str | None
+) -> dict[str, dict[str, Any]]:
+    known = {name: _option_names(name) for name in names}
+    shared = {
+        name: {"target": target} if target and "target" in known[name] else {} for name in names
+    }
+    for key in sorted(options, key=lambda key: "." in key):  # a pipeline's own come last, and win
+        scope, _, option = key.replace("-", "_").rpartition(".")
+        takers = [n for n in names if scope in ("", n.replace("-", "_")) and option in known[n]]
+        if not takers:
+            listed = ", ".join(sorted({option for each in known.values() for option in each}))
+            raise PbciError(
+                f"--option {key} belongs to none of these pipelines: {', '.join(names)}. "
+                f"Their options are: {listed or 'none'}."
+            )
+        for name in takers:
+            shared[name][option] = options[key]
+    return shared
+
+
+def _option_names(name: str) -> list[str]:
+    if name not in PIPELINES:
+        raise PbciError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
+    module, _, kind = PIPELINES[name].partition(":")
+    return list(getattr(import_module(f"pbci.pipelines.{module}"), kind).options_type.model_fields)
+
+
+def _build(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:
+    """A mistyped option stops everything; a montage that does not suit costs one row."""
+    try:
+        return make_pipeline(name, montage, options)
+    except PbciError as error:
+        if isinstance(error.__cause__, ValidationError):
+            raise
+        return Result(pipeline=name, error=str(error))
+
+
+def _part_of(progress: Progress, start: float, share: float, prefix: str = "") -> Progress:
+    return lambda task, done: progress(prefix + task, start + share * done)

@@ -1,0 +1,42 @@
+"""An evaluation as text."""
+
+from pbci.calibration.evaluation import Evaluation, Result
+
+
+def tabulate(evaluation: Evaluation) -> str:
+    head = ["Accuracy", "95 % interval", "Chance", "AUC ", f"r with {evaluation.target}", "Scored"]
+    width = max(len(name) for name in ["Pipeline", *(r.pipeline for r in evaluation.results)])
+
+    def line(name: str, cells: list[str]) -> str:
+        padded = [cell.ljust(len(title)) for cell, title in zip(cells, head, strict=False)]
+        return "  ".join([name.ljust(width), *padded]).rstrip()
+
+    how = f"Whole {evaluation.held_out} held out, in {evaluation.folds} folds"
+    if evaluation.held_out == "test":
+        how = "Tested on separate recordings"
+    return "\n".join(
+        [
+            f"{how}: {evaluation.blocks} blocks of {', '.join(evaluation.levels)}; "
+            f"EEG channels: {len(evaluation.channels)}"
+            + (" (simulated data)" if evaluation.simulated else ""),
+            "",
+            line("Pipeline", head),
+            *(line(result.pipeline, _cells(result)) for result in evaluation.results),
+            "",
+            "Accuracy is balanced. A row is better than chance only if its whole interval is, and",
+            "the best of many rows is optimistic: confirm it with --test on a new recording.",
+        ]
+    )
+
+
+def _cells(result: Result) -> list[str]:
+    if result.interval is None:
+        return [f"Not run: {result.error}"]
+    return [
+        f"{result.accuracy:.2f}",
+        "{:.2f}-{:.2f}".format(*result.interval),
+        f"{result.chance:.2f}",
+        f"{result.auc:.2f}",
+        "n/a" if result.correlation is None else f"{result.correlation:+.2f}",
+        f"{result.scored:.0%}".replace("%", " %"),
+    ]
