@@ -4,13 +4,21 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pbci.cli._options import AsJson, Channels, Device, Events, Labels, PipelineOptions, Unit
+from pbci.cli._options import AsJson, Channels, Device, Events, Labels, PipelineOptions, Port, Unit
+from pbci.errors import PbciError
 
 
 def command(
-    paths: Annotated[list[Path], Argument(metavar="RECORDING...", help="Marked recordings.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
-    pipeline: Annotated[str, Option(metavar="NAME", help="The method.")] = "riemann",
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="[RECORDING]...", help="Marked recordings.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write a report, as one page.")
+    ] = None,
+    pipeline: Annotated[
+        str | None, Option(metavar="NAME", help="The method.  [default: riemann]")
+    ] = None,
     option: PipelineOptions = None,
     events: Events = None,
     label: Labels = None,
@@ -18,20 +26,68 @@ def command(
     device: Device = None,
     channels: Channels = None,
     unit: Unit = None,
+    source: Annotated[
+        str | None, Option("--source", metavar="SOURCE", help="Calibrate live: lsl:NAME, sim:, ...")
+    ] = None,
+    protocol: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Live: subtraction (the default), subtraction-short, nback, span, arithmetic, "
+            "external, or a YAML file.",
+        ),
+    ] = None,
+    port: Port = 8765,
+    browser: Annotated[bool, Option(help="Live: open the task in a browser.")] = True,
+    data_dir: Annotated[
+        Path | None,
+        Option(metavar="DIR", envvar="PBCI_DATA_DIR", help="Live: where the recording is kept."),
+    ] = None,
 ) -> None:
-    """Fit a model to a person, and say how far it can be trusted."""
-    from pbci.calibration.fitting import calibrate
+    """Fit a model to a person, from recordings or live, and say how far it can be trusted."""
+    if paths and (source or protocol):
+        raise PbciError("Give recordings, or --source and --protocol to record one; not both.")
+    if not paths and not (source or device):
+        raise PbciError("Name the recordings to calibrate from, or a live --source or --device.")
+    if not paths and events:
+        raise PbciError("--events is for recordings. Live, send markers: --protocol external.")
+    if report and report.resolve() == out.resolve():
+        raise PbciError(f"--out and --report both name {out}. Give the report its own name.")
+
     from pbci.calibration.labels import Labelling
     from pbci.calibration.model_file import save_model
     from pbci.calibration.summary import summarize
     from pbci.cli import _inputs
 
-    _inputs.check_output(out, [*paths, *(events or [])])
+    inputs = [*(paths or []), *(events or []), *(Path(text) for text in (source, protocol) if text)]
+    for output in filter(None, (out, report)):
+        _inputs.check_output(output, inputs)
     labelling, options = Labelling.parse(label or []), _inputs.parse_options(option)
-    recordings = _inputs.load_recordings(
-        paths, _inputs.read_options(device, channels, unit), events
-    )
-    with _inputs.progress_bar() as progress:
-        model = calibrate(recordings, pipeline, options, labelling, progress).model
-    save_model(model, out)
-    print(json.dumps(model.describe()) if as_json else f"{summarize(model)}\nSaved     {out}")
+    read_options = _inputs.read_options(device, channels, unit)
+    if paths:
+        from pbci.calibration.fitting import calibrate
+
+        recordings = _inputs.load_recordings(paths, read_options, events)
+        with _inputs.progress_bar() as progress:
+            calibration = calibrate(recordings, pipeline or "riemann", options, labelling, progress)
+        model = calibration.model
+        save_model(model, out)
+        if report:
+            from pbci.calibration.report import write_report
+
+            write_report(calibration, report, [path.name for path in paths])
+    else:
+        from platformdirs import user_data_path
+
+        from pbci.calibration.model_file import load_model
+        from pbci.cli import _live
+
+        data_dir = data_dir or user_data_path("pbci")
+        chosen = _live.choose_protocol(protocol, data_dir, pipeline, options, labelling)
+        kept = _live.calibrate_live(source, read_options, chosen, data_dir, port, browser)
+        model = load_model(kept)
+        save_model(model, out)
+        if report:
+            _live.copy_report(kept, report)
+    saved = f"Saved     {out}" + (f"\nReport    {report}" if report else "")
+    print(json.dumps(model.describe()) if as_json else f"{summarize(model)}\n{saved}")

@@ -4,7 +4,14 @@ import os
 import sys
 import tempfile
 import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
 
 from pbci.acquisition.lsl import LslSource
 from pbci.acquisition.outlet import Outlet
@@ -12,40 +19,95 @@ from pbci.acquisition.simulator import SimulatedOperator, SimulatorSource
 from pbci.acquisition.source import ReadOptions
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.summary import summarize
+from pbci.messages import Score
 from pbci.server.app import create_app
-from pbci.server.operator import Operator
+from pbci.server.console.desk import Desk
+from pbci.server.console.pages import open_in_browser
 from pbci.server.run import listen, run
 from pbci.server.service import Service
 
 _BLOCKS = [("baseline", 30.0)] + [(level, 12.0) for level in ("rest", "high", "high", "rest") * 3]
+_OPERATOR = "default"
+_PHASE_SECONDS = 15.0  # of rest, then of high load, in turn
+_BAR_CELLS = 24
+_COLOURS = {"low": "dodger_blue1", "high": "dark_orange", "unknown": "grey50"}
 
 
 def run_demo(port: int, open_browser: bool) -> None:
     listener = listen("127.0.0.1", port)
-    print("Calibrating on a simulated operator; this is not real EEG.", file=sys.stderr)
+    print("Calibrating on a simulated operator; this is not real EEG.\n", file=sys.stderr)
     simulation = SimulatedOperator()
     model = calibrate([simulation.record(_BLOCKS)]).model
     print(summarize(model), file=sys.stderr)
 
     name = f"pbci-demo-{os.getpid()}"
-    stop = threading.Event()
-    relay = threading.Thread(
-        target=Outlet(name, simulation.info).relay, args=(SimulatorSource(simulation), stop)
+    address = f"127.0.0.1:{listener.getsockname()[1]}"
+    print(
+        f"\nPages     http://{address}/\nScores    ws://{address}/v1/stream\n\n"
+        "The load changes by itself until you set it on the page. Ctrl-C stops.\n",
+        file=sys.stderr,
     )
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(prefix="pbci-demo-") as folder:
         service = Service(data_dir=Path(folder))
-        operator = service.add("default", LslSource(name), ReadOptions(), model)
-        operator.simulation = simulation
-        relay.start()
-        threading.Thread(target=_show, args=(operator, stop), daemon=True).start()
+        service.add(_OPERATOR, LslSource(name), ReadOptions(), model).simulation = simulation
+        app, stop = create_app(service), threading.Event()
+        outlet = Outlet(name, simulation.info)
+        threads = [
+            threading.Thread(target=outlet.relay, args=(SimulatorSource(simulation), stop)),
+            threading.Thread(target=_drive, args=(app.state.desk, simulation, stop)),
+        ]
+        for thread in threads:
+            thread.start()
         try:
-            run(create_app(service), listener)
+            if open_browser:
+                open_in_browser(f"http://{address}/")
+            run(app, listener)
         finally:
             stop.set()
-            relay.join()
+            for thread in threads:
+                thread.join()
 
 
-def _show(operator: Operator, stop: threading.Event) -> None:
-    while not stop.wait(0.5):
-        if score := operator.latest:
-            print(f"workload {score['workload']} {score['state']} {score['reason']}", flush=True)
+def _drive(desk: Desk, simulation: SimulatedOperator, stop: threading.Event) -> None:
+    """Vary the load, and show the score."""
+    start = time.monotonic()
+    with _display() as show:
+        while not stop.wait(0.1):
+            if _OPERATOR not in desk.steered:
+                simulation.load = (time.monotonic() - start) // _PHASE_SECONDS % 2
+            operator = desk.service.operators.get(_OPERATOR)
+            if operator and operator.latest:
+                show(operator.latest, simulation.load)
+
+
+@contextmanager
+def _display() -> Iterator[Callable[[Score, float], None]]:
+    """One line that moves in a terminal; elsewhere, a line of plain text a second."""
+    console = Console()
+    if console.is_interactive:
+        cells = "#." if console.options.ascii_only else "█░"
+        with Live(console=console, auto_refresh=False) as live:
+            yield lambda score, load: live.update(_line(score, load, cells), refresh=True)
+        return
+    due = 0.0
+
+    def print_line(score: Score, load: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + 0.95
+            print(_line(score, load, "#.").plain, flush=True)
+
+    yield print_line
+
+
+def _line(score: Score, load: float, cells: str) -> Text:
+    workload, colour = score["workload"], _COLOURS[score["state"]]
+    filled = round(_BAR_CELLS * (workload or 0))
+    return Text.assemble(
+        "workload ",
+        ("  - " if workload is None else f"{workload:.2f}", "bold"),
+        (f" {cells[0] * filled}", colour),
+        (f"{cells[1] * (_BAR_CELLS - filled)} ", "grey50"),
+        (f"{(score['reason'] or score['state']).replace('_', ' '):<12}", f"bold {colour}"),
+        (f"simulated load {load:.2f}", "grey50"),
+    )

@@ -1,7 +1,16 @@
 """The experimenter's console: the pages, and the routes for calibrations and models."""
 
-from fastapi import FastAPI
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.responses import JSONResponse
+
+from pbci.calibration.session import WrongState
+from pbci.server.console.calibration_routes import calibration_routes
+from pbci.server.console.desk import Desk
+from pbci.server.console.operator_routes import operator_routes
 from pbci.server.console.pages import install_pages
 from pbci.server.service import Service
 
@@ -9,5 +18,20 @@ __all__ = ["install", "install_pages"]
 
 
 def install(app: FastAPI, service: Service) -> None:
-    """Add the console's routes to the application."""
+    """Add the console to the application. Its Desk is `app.state.desk`."""
+    desk = app.state.desk = Desk(service)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        await asyncio.to_thread(desk.close)
+
+    @app.exception_handler(WrongState)
+    async def conflict(request: Request, error: WrongState) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 409)
+
+    router = APIRouter(lifespan=lifespan)
+    router.include_router(calibration_routes(desk))
+    router.include_router(operator_routes(desk))
+    app.include_router(router)
     install_pages(app)

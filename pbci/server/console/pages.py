@@ -1,6 +1,8 @@
 """The static pages. They hold no data, and load nothing from elsewhere."""
 
 import mimetypes
+import threading
+import webbrowser
 from pathlib import Path
 
 from fastapi import FastAPI, Response
@@ -32,3 +34,8 @@ def install_pages(app: FastAPI) -> None:
     @app.get("/", include_in_schema=False)
     async def index() -> FileResponse:
         return FileResponse(_FOLDER / "index.html", headers=_HEADERS)
+
+
+def open_in_browser(address: str) -> None:
+    """Call once the port is bound. Some browsers hold their caller until they are closed."""
+    threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -1,0 +1,18 @@
+# To make your own protocol, copy this file and edit it. docs/calibrating.md lists every key.
+format: 1
+title: Serial subtraction
+description: >-
+  Counting down in the head against resting. The best choice for most people: it needs no
+  keyboard, and drifting sparkles keep eye movement from giving the level away.
+task: subtraction
+levels:   # the number of digits in the step; 0 is rest
+  rest: 0
+  high: 2
+baseline_seconds: 30
+block_seconds: 10
+blocks_per_level: 20
+pause_seconds: 2
+practice_seconds: 10
+sparkles: true
+rating: false
+seed: 1

@@ -1,0 +1,119 @@
+"""Calibration protocols: the YAML files that say which task runs, and for how long."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from pbci.calibration.labels import LEVELS, Labelling
+from pbci.errors import PbciError
+from pbci.files import shipped
+from pbci.pipelines import PIPELINES
+from pbci.textfiles import read_yaml_as
+
+FORMAT = 1
+
+Task = Literal["subtraction", "nback", "span", "arithmetic", "external"]
+Level = Literal["rest", "low", "medium", "high"]
+
+_SUFFIXES = (".yaml", ".yml")
+_HARDEST = {"subtraction": 3, "nback": 6, "span": 9, "arithmetic": 3}
+
+
+class Protocol(BaseModel):
+    """Times are in seconds. A block holds at least two of the longest window that is scored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    format: int = FORMAT
+    title: str = ""
+    description: str = ""
+    task: Task
+    levels: dict[Level, int] = {}  # each level's difficulty; 0 is rest, in every task
+    baseline_seconds: float = Field(default=30, ge=10, le=300)
+    block_seconds: float = Field(default=10, ge=10, le=600)
+    blocks_per_level: int | None = Field(default=None, ge=1, le=200)
+    trial_seconds: float = Field(default=2.5, ge=0.5, le=30)
+    pause_seconds: float = Field(default=2, ge=0, le=120)
+    practice_seconds: float = Field(default=0, ge=0, le=300)
+    sparkles: bool = False
+    rating: bool = False
+    seed: int = Field(default=1, ge=0)
+    markers: dict[str, str | list[str]] = {}  # external: the user's markers for each level
+    pipeline: str = "riemann"
+    options: dict[str, str | float | bool] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, content: Any) -> Any:
+        written = content.get("format") if isinstance(content, dict) else None
+        if isinstance(written, int) and written > FORMAT:
+            raise ValueError(f"format {written} needs a newer pbci; this one reads {FORMAT}")
+        return content
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.pipeline not in PIPELINES:
+            raise ValueError(f"pipeline {self.pipeline!r} is none of {', '.join(PIPELINES)}")
+        if self.task == "external":
+            Labelling.parse(self.label_pairs)
+            return self
+        if self.markers:
+            raise ValueError("markers are for the external task only")
+        if self.blocks_per_level is None:
+            raise ValueError("blocks_per_level is missing")
+        difficulties = [self.levels[level] for level in self.ordered_levels]
+        if len(difficulties) < 2 or difficulties != sorted(set(difficulties)):
+            raise ValueError(f"levels needs two or more of {', '.join(LEVELS)}, each one harder")
+        hardest = _HARDEST[self.task]
+        if difficulties[0] < 0 or difficulties[-1] > hardest:
+            raise ValueError(f"levels of {self.task} run from 0 (rest) to {hardest}")
+        if (
+            self.task == "nback"
+            and self.block_seconds < (difficulties[-1] + 1) * self.trial_seconds
+        ):
+            raise ValueError(f"block_seconds is too short for a {difficulties[-1]}-back answer")
+        return self
+
+    @property
+    def ordered_levels(self) -> list[Level]:
+        return sorted(self.levels, key=LEVELS.index)
+
+    @property
+    def label_pairs(self) -> list[str]:
+        """`markers`, as `--label` takes them."""
+        return [
+            f"{level}={marker}"
+            for level, markers in self.markers.items()
+            for marker in ([markers] if isinstance(markers, str) else markers)
+        ]
+
+    @property
+    def seconds(self) -> float | None:
+        """From the baseline to the last block, without practice and ratings."""
+        if self.task == "external":
+            return None
+        blocks = len(self.levels) * (self.blocks_per_level or 0)
+        return self.baseline_seconds + blocks * (self.block_seconds + self.pause_seconds)
+
+
+def protocol_files(data_dir: Path) -> dict[str, Path]:
+    """By name. The user's own, in `protocols` in the data folder, outrank the shipped ones."""
+    return {
+        path.stem: path
+        for folder in (shipped("calibration"), data_dir / "protocols")
+        for path in sorted(folder.glob("[!.]*"))
+        if path.suffix.casefold() in _SUFFIXES
+    }
+
+
+def read_protocol(path: Path) -> Protocol:
+    protocol = read_yaml_as(path, Protocol)
+    return protocol if protocol.title else protocol.model_copy(update={"title": path.stem})
+
+
+def find_protocol(name: str, data_dir: Path) -> Protocol:
+    files = protocol_files(data_dir)
+    if name not in files:
+        raise PbciError(f"There is no protocol {name!r}. Choose from {', '.join(sorted(files))}.")
+    return read_protocol(files[name])

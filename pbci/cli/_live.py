@@ -1,0 +1,132 @@
+"""`pbci calibrate --source`: a service that lasts for one calibration."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.sources import make_source
+from pbci.calibration.labels import Labelling
+from pbci.calibration.protocol import Protocol, find_protocol, read_protocol
+from pbci.calibration.session import WrongState
+from pbci.errors import PbciError
+from pbci.files import write_atomically
+from pbci.server.app import create_app
+from pbci.server.console.pages import open_in_browser
+from pbci.server.console.run import Calibration, Run
+from pbci.server.run import listen, run
+from pbci.server.service import Service
+from pbci.validation import validate
+
+_FAREWELL_SECONDS = 1.0  # for the page to learn the verdict
+
+
+def choose_protocol(
+    name: str | None,
+    data_dir: Path,
+    pipeline: str | None,
+    options: Mapping[str, str],
+    labelling: Labelling,
+) -> Protocol:
+    """By name or path, with the command's options in place of its own."""
+    if name and Path(name).suffix:
+        content = read_protocol(Path(name)).model_dump()
+    else:
+        content = find_protocol(name or "subtraction", data_dir).model_dump()
+    if pipeline and pipeline != content["pipeline"]:
+        content |= {"pipeline": pipeline, "options": {}}
+    content["options"] |= options
+    if labelling.mapping:
+        content["markers"] = {}
+        for marker, level in labelling.mapping.items():
+            content["markers"].setdefault(level, []).append(marker)
+    return validate(content, Protocol, "The protocol")
+
+
+def calibrate_live(
+    source: str | None,
+    options: ReadOptions,
+    protocol: Protocol,
+    data_dir: Path,
+    port: int,
+    browser: bool,
+) -> Path:
+    """The model's file in the data folder."""
+    service = Service(data_dir=data_dir)
+    service.add("default", make_source(source, options), options)
+    listener = listen("127.0.0.1", port)
+    app = create_app(service)
+    calibration: Run = app.state.desk.calibrate("default", protocol)
+    address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+    if protocol.task == "external":
+        _say(f"Listening for markers, from the source and at {address}v1/operators/default/markers")
+        _say(
+            "To fit the model, send the marker `finish`" + ", or press Enter." * sys.stdin.isatty()
+        )
+        if sys.stdin.isatty():
+            threading.Thread(target=_finish_on_enter, args=(calibration,), daemon=True).start()
+    else:
+        _say(f"Check the signal and do the task at {address}")
+        if browser:
+            open_in_browser(address)
+    stopped = threading.Event()
+    threading.Thread(target=_follow, args=(calibration, stopped), daemon=True).start()
+    try:
+        run(app, listener)
+    finally:
+        stopped.set()
+    result = calibration.describe()
+    files = ", ".join(result.recordings)
+    if not calibration.model_path:
+        kept = f" The recording is kept, and `pbci calibrate` can read it: {files}" * bool(files)
+        raise PbciError((result.message or "The calibration was cancelled.") + kept)
+    _say(f"Recorded to {files}")
+    return calibration.model_path
+
+
+def copy_report(model: Path, target: Path) -> None:
+    report = model.with_suffix(".html")
+    if not report.exists():
+        raise PbciError("The model is saved, but no report could be made; the log says why.")
+    with write_atomically(target) as file:
+        file.write(report.read_bytes())
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _finish_on_enter(calibration: Run) -> None:
+    with suppress(EOFError):
+        while True:
+            input()
+            try:
+                with calibration.session() as session:
+                    return session.finish()
+            except WrongState as error:
+                _say(str(error))
+    return None
+
+
+def _follow(calibration: Run, stopped: threading.Event) -> None:
+    said = None
+    while not calibration.has_ended:
+        if (progress := _progress(calibration.describe())) and progress != said:
+            _say(said := progress)
+        time.sleep(0.1)
+    if not stopped.wait(_FAREWELL_SECONDS):
+        signal.raise_signal(signal.SIGINT)
+
+
+def _progress(calibration: Calibration) -> str | None:
+    if calibration.state == "fitting":
+        return "Fitting the model."
+    if calibration.state == "paused":
+        return f"Paused. {calibration.message}"
+    counts = ", ".join(f"{count} {level}" for level, count in calibration.counts.items())
+    of = f" ({len(calibration.finished)} of {calibration.planned})" * bool(calibration.planned)
+    return counts and f"Blocks so far: {counts}{of}"

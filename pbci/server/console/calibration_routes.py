@@ -1,0 +1,165 @@
+"""The routes that run a calibration."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect
+from fastapi.encoders import jsonable_encoder
+from pydantic import BaseModel, ConfigDict, Field
+from pylsl import local_clock
+
+from pbci.calibration.protocol import Protocol, find_protocol, protocol_files, read_protocol
+from pbci.calibration.session import WrongState
+from pbci.errors import PbciError
+from pbci.server.console.desk import Desk
+from pbci.server.console.run import Calibration
+from pbci.server.console.sockets import ticks
+from pbci.validation import validate
+
+_OLDEST_MOMENT_SECONDS = 10.0
+_CLOCK_ERROR_SECONDS = 0.25
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class NewCalibration(Body):
+    operator: str = "default"
+    protocol: str | dict[str, Any] = Field("subtraction", description="A name, or its content.")
+    name: str | None = Field(None, max_length=200, description="The person; it names the files.")
+    pipeline: str | None = Field(None, description="In place of the protocol's.")
+
+
+class Moment(Body):
+    at: float | None = Field(None, description="When it showed, by /v1/clock; by default, now.")
+
+    def local_time(self) -> float:
+        now: float = local_clock()
+        at = now if self.at is None else self.at
+        if not -_CLOCK_ERROR_SECONDS < now - at < _OLDEST_MOMENT_SECONDS:
+            raise PbciError(f"`at` is {at - now:+.1f} s from now. Take it from /v1/clock.")
+        return min(at, now)
+
+
+class BlockEnd(Moment):
+    error_rate: float | None = Field(None, ge=0, le=1)
+
+
+class Rating(Body):
+    rating: int | None = Field(None, ge=1, le=9, description="The effort; null skips it.")
+
+
+def calibration_routes(desk: Desk) -> APIRouter:
+    router = APIRouter(prefix="/v1", tags=["calibration"])
+
+    @router.get("/clock")
+    async def read_clock() -> dict[str, float]:
+        """This machine's LSL clock, on which `at` is given."""
+        return {"lsl_time": local_clock()}
+
+    @router.get("/protocols")
+    def list_protocols() -> list[dict[str, Any]]:
+        """Each protocol with its length in `seconds`, or with the `error` in its file."""
+        listed: list[dict[str, Any]] = []
+        for name, path in protocol_files(desk.service.data_dir).items():
+            try:
+                protocol = read_protocol(path)
+                listed.append({"name": name, "seconds": protocol.seconds, **protocol.model_dump()})
+            except PbciError as error:
+                listed.append({"name": name, "error": str(error)})
+        return listed
+
+    @router.post("/calibrations", status_code=201)
+    async def create_calibration(new: NewCalibration) -> Calibration:
+        """Start recording. An operator has one calibration at a time."""
+        content = new.protocol
+        if isinstance(content, str):
+            found = await asyncio.to_thread(find_protocol, content, desk.service.data_dir)
+            content = found.model_dump()
+        if new.pipeline and new.pipeline != content.get("pipeline"):
+            content = content | {"pipeline": new.pipeline, "options": {}}
+        run = desk.calibrate(new.operator, validate(content, Protocol, "The protocol"), new.name)
+        await asyncio.wrap_future(run.attached)
+        return run.describe()
+
+    @router.get("/calibrations")
+    async def list_calibrations(operator: str | None = None) -> list[Calibration]:
+        """Those since the service started, oldest first."""
+        runs = desk.runs.values()
+        return [run.describe() for run in runs if operator in (None, run.operator.name)]
+
+    @router.get("/calibrations/{id}")
+    async def read_calibration(id: str) -> Calibration:
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/start-block")
+    async def start_block(id: str, moment: Moment | None = None) -> Calibration:
+        """The block in `next` has appeared."""
+        with desk.run(id).session(needs_signal=True) as session:
+            session.start_block((moment or Moment(at=None)).local_time())
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/end-block")
+    async def end_block(id: str, end: BlockEnd | None = None) -> Calibration:
+        """The block has gone from the screen. After the last, fitting starts."""
+        end = end or BlockEnd(at=None, error_rate=None)
+        with desk.run(id).session() as session:
+            session.end_block(end.local_time(), end.error_rate)
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/rate")
+    async def rate_block(id: str, rating: Rating) -> Calibration:
+        with desk.run(id).session() as session:
+            session.rate(rating.rating)
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/pause")
+    async def pause(id: str) -> Calibration:
+        """Discard the block under way, and wait."""
+        with desk.run(id).session() as session:
+            if session.is_external:
+                raise WrongState("Your task sets the pace. Send the marker `discard` or `end`.")
+            session.pause("It was paused by hand.")
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/resume")
+    async def resume(id: str) -> Calibration:
+        with desk.run(id).session(needs_signal=True) as session:
+            session.resume()
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/finish")
+    async def finish(id: str) -> Calibration:
+        """Fit with the blocks so far."""
+        with desk.run(id).session() as session:
+            session.finish()
+        return desk.run(id).describe()
+
+    @router.post("/calibrations/{id}/cancel")
+    async def cancel(id: str) -> Calibration:
+        """Stop without a model. The recording is kept."""
+        with desk.run(id).session() as session:
+            session.end("cancelled")
+        return desk.run(id).describe()
+
+    @router.websocket("/calibrations/{id}/presenter")
+    async def present(socket: WebSocket, id: str) -> None:
+        """Sends the calibration whenever it changes, and pauses it when the socket closes."""
+        await socket.accept()
+        if not (run := desk.runs.get(id)):
+            return await socket.close(1008, "There is no such calibration.")
+        run.presenter, sent = socket, None
+        try:
+            with suppress(WebSocketDisconnect):
+                async for _ in ticks(socket, 0.1):
+                    if (calibration := run.describe()) != sent:
+                        await socket.send_json(jsonable_encoder(sent := calibration))
+        finally:
+            with run.session() as session:
+                if run.presenter is socket and not session.is_external:
+                    session.pause("The task's page was closed or reloaded.")
+        return None
+
+    return router

@@ -1,0 +1,91 @@
+"""The routes for an operator's models, traces and simulated load."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, WebSocket, WebSocketDisconnect
+from fastapi.responses import FileResponse, HTMLResponse
+from pydantic import Field
+
+from pbci.acquisition.simulator import SimulatedOperator
+from pbci.server.console.calibration_routes import Body
+from pbci.server.console.desk import Desk
+from pbci.server.console.scope import Scope
+from pbci.server.console.sockets import ticks
+
+_REPORT_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:",
+    "Referrer-Policy": "no-referrer",
+}
+
+
+class ModelChoice(Body):
+    id: str
+
+
+class Simulation(Body):
+    load: float = Field(ge=0, le=1)
+
+
+def operator_routes(desk: Desk) -> APIRouter:
+    router = APIRouter(prefix="/v1/operators/{id}")
+
+    def simulation_of(name: str) -> SimulatedOperator:
+        if simulation := desk.service.find(name).simulation:
+            return simulation
+        raise HTTPException(404, f"{name} is not simulated by this service.")
+
+    @router.get("/models", tags=["models"])
+    def list_models(id: str) -> list[dict[str, Any]]:
+        """Newest first. The one in use is `active`."""
+        return desk.library(id).entries()
+
+    @router.put("/model", tags=["models"])
+    def switch_model(id: str, choice: ModelChoice) -> dict[str, Any]:
+        """Score with another of the operator's models. One that does not fit changes nothing."""
+        if model := desk.library(id).use(choice.id):
+            return {"id": choice.id, **model.describe()}
+        raise HTTPException(404, f"{id} has no model {choice.id!r}.")
+
+    @router.get("/models/{model}/report", tags=["models"], response_class=HTMLResponse)
+    def read_report(id: str, model: str) -> FileResponse:
+        if path := desk.library(id).report(model):
+            return FileResponse(path, headers=_REPORT_HEADERS)
+        raise HTTPException(404, f"{id} has no report on {model!r}.")
+
+    @router.get("/simulation", tags=["simulation"])
+    async def read_simulation(id: str) -> dict[str, float | None]:
+        """The simulated `load`; null for an operator whom this service does not simulate."""
+        simulation = desk.service.find(id).simulation
+        return {"load": simulation.load if simulation else None}
+
+    @router.put("/simulation", tags=["simulation"])
+    async def set_simulation(id: str, wanted: Simulation) -> Simulation:
+        simulation = simulation_of(id)
+        desk.steered.add(id)
+        simulation.load = wanted.load
+        return wanted
+
+    @router.websocket("/signal")
+    async def send_signal(socket: WebSocket, id: str) -> None:
+        await socket.accept()
+        if not (operator := desk.service.operators.get(id)):
+            return await socket.close(1008, "There is no such operator.")
+        scope = Scope()
+        operator.attach(scope)
+        try:
+            with suppress(WebSocketDisconnect):
+                async for _ in ticks(socket, 0.08):
+                    if desk.service.operators.get(id) is not operator:
+                        return await socket.close(1001, "The operator was removed.")
+                    frontend = operator.monitor.frontend
+                    contact = dict(frontend.contact) if frontend else {}
+                    if view := await asyncio.to_thread(scope.read, contact):
+                        view |= {"received": operator.samples_received}
+                        await socket.send_json(view | {"lost": operator.samples_lost})
+        finally:
+            operator.detach(scope)
+        return None
+
+    return router

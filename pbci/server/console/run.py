@@ -1,0 +1,199 @@
+"""One calibration of one operator: joins a session to the stream, its recording and the fit."""
+
+import logging
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pylsl import local_clock
+
+from pbci.acquisition.simulator import LOADS
+from pbci.calibration.protocol import Protocol
+from pbci.calibration.schedule import PlannedBlock, practice
+from pbci.calibration.session import ENDED, RECORDING, FinishedBlock, Session, State, WrongState
+from pbci.errors import PbciError
+from pbci.messages import Score
+from pbci.recordings.recorder import Recorder
+from pbci.server.console.fit import fit
+from pbci.server.console.library import PATIENCE_SECONDS, Library, file_stem
+from pbci.streams import Chunk, Marker, StreamInfo
+
+logger = logging.getLogger(__name__)
+
+_LAST_SAMPLES_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A calibration as clients see it."""
+
+    id: str
+    operator: str
+    state: State
+    message: str | None
+    signal: bool
+    protocol: Protocol
+    planned: int
+    finished: list[FinishedBlock]
+    counts: dict[str, int]
+    discarded: int
+    level: str | None
+    can_finish: bool
+    next: PlannedBlock | None
+    practice: list[PlannedBlock]
+    recordings: list[str]
+    model: dict[str, Any] | None
+
+
+class Run:
+    """A Sink of its operator. Every method may be called from any thread."""
+
+    def __init__(self, library: Library, protocol: Protocol, name: str) -> None:
+        self.id = secrets.token_hex(6)
+        self.operator = library.operator
+        self.model_path: Path | None = None
+        self.presenter: object = None  # the connection whose end pauses the run
+        self._library = library
+        self._session = Session(protocol, self._mark)
+        self._recorder = Recorder(library.folder, file_stem(name) or "calibration")
+        self._changed = threading.Condition()
+        self._own_markers: Counter[str] = Counter()
+        latest = self.operator.latest
+        self._has_signal = latest is not None and latest["reason"] != "no_signal"
+        self._newest_sample = self._newest_marker = 0.0
+        self._model: dict[str, Any] | None = None
+        self._thread = threading.Thread(target=self._see_through, name="pbci-run", daemon=True)
+        self.attached = self.operator.attach(self)
+        self._thread.start()
+
+    @property
+    def has_ended(self) -> bool:
+        return self._session.state in ENDED
+
+    @contextmanager
+    def session(self, *, needs_signal: bool = False) -> Iterator[Session]:
+        """The only way to the state machine."""
+        with self._changed:
+            if needs_signal and not self._has_signal:
+                raise WrongState("There is no signal. Check the headset, then go on.")
+            state, level = self._session.state, self._session.level
+            try:
+                yield self._session
+            finally:
+                if self._session.level != level and self.operator.simulation:
+                    self.operator.simulation.load = LOADS.get(self._session.level or "rest", 0.5)
+                if state != self._session.state or state == "fitting":
+                    self._changed.notify_all()
+
+    def describe(self) -> Calibration:
+        with self.session() as session:
+            return Calibration(
+                id=self.id,
+                operator=self.operator.name,
+                state=session.state,
+                message=session.message,
+                signal=self._has_signal,
+                protocol=session.protocol,
+                planned=len(session.plan),
+                finished=list(session.finished),
+                counts=session.counts,
+                discarded=session.discarded,
+                level=session.level,
+                can_finish=session.can_finish,
+                next=session.next_block,
+                practice=practice(session.protocol),
+                recordings=[str(path) for path in self._recorder.paths],
+                model=self._model,
+            )
+
+    def stop(self) -> None:
+        with self.session() as session:
+            session.end("cancelled")
+        self._thread.join(PATIENCE_SECONDS)
+
+    def start(self, info: StreamInfo) -> None:
+        with self._recording() as session:
+            if self._newest_sample:
+                session.pause("The headset's stream started again.")
+            self._recorder.start(info)
+
+    def samples(self, chunk: Chunk) -> None:
+        with self._recording() as session:
+            self._recorder.samples(chunk)
+            self._newest_sample = float(chunk.stamps[-1])
+            session.notice_time(local_clock(), self._newest_sample)
+
+    def marker(self, marker: Marker) -> None:
+        with self._recording() as session:
+            if self._own_markers[marker.text]:
+                self._own_markers[marker.text] -= 1
+            else:
+                marker = session.hear(marker)
+            self._recorder.marker(marker)
+            self._newest_marker = marker.stamp
+
+    def score(self, score: Score) -> None:
+        with self.session() as session:
+            had_signal, self._has_signal = self._has_signal, score["reason"] != "no_signal"
+            if had_signal and not self._has_signal:
+                session.pause("The headset's signal was lost.")
+            elif self._has_signal and session.is_external and session.state == "paused":
+                session.resume()
+
+    def close(self) -> None:
+        with self.session() as session:
+            self._recorder.close()
+            if session.state in RECORDING:
+                session.end("cancelled", "The operator was stopped.")
+
+    @contextmanager
+    def _recording(self) -> Iterator[Session]:
+        with self.session() as session:
+            try:
+                yield session
+            except PbciError as error:
+                session.end("failed", str(error))
+                raise
+
+    def _mark(self, text: str, at: float | None) -> None:
+        self._own_markers[text] += 1
+        self.operator.mark(text, at)
+
+    def _see_through(self) -> None:
+        session = self._session
+        with self._changed:
+            self._changed.wait_for(lambda: session.state not in RECORDING)
+            self._changed.wait_for(self._is_recorded, _LAST_SAMPLES_SECONDS)
+        detached = self.operator.detach(self)
+        try:
+            if session.state == "fitting":
+                detached.result(PATIENCE_SECONDS)
+                self._fit()
+        except Exception as error:
+            if not isinstance(error, PbciError):
+                logger.exception("Unexpected error in a calibration")
+            with self.session():
+                session.end("failed", str(error) or repr(error))
+
+    def _is_recorded(self) -> bool:
+        """The EEG lags the markers, and the last block must be whole in the file."""
+        caught_up = not self._own_markers.total() and self._newest_sample >= self._newest_marker
+        return caught_up or self.has_ended
+
+    def _fit(self) -> None:
+        recordings = self._recorder.paths
+        if not recordings:
+            raise PbciError("No EEG came during the calibration. Check the source.")
+        path = recordings[0].with_suffix(".pbci")
+        fit(recordings, self._session.protocol, path, lambda: not self.has_ended)
+        if not self.has_ended and (model := self._library.use(path.stem)):
+            with self.session() as session:
+                has_report = path.with_suffix(".html").exists()
+                self._model = {"id": path.stem, "report": has_report, **model.describe()}
+                self.model_path = path
+                session.end("done")

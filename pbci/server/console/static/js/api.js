@@ -1,0 +1,57 @@
+// The service's routes, with the token from the page's own address.
+
+const token = new URLSearchParams(location.search).get("token");
+
+/** path`operators/${id}/models`, with each value encoded. */
+export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
+
+/** For links and WebSockets, which cannot carry a header. */
+export function address(route, query = {}) {
+  const url = new URL(`v1/${route}`, location.href);
+  url.search = new URLSearchParams(token ? { ...query, token } : query);
+  return url;
+}
+
+export async function request(method, route, body) {
+  const headers = { "Content-Type": "application/json" };
+  if (token) headers.Authorization = `Bearer ${token}`;
+  const options = { method, headers, body: body && JSON.stringify(body), cache: "no-store" };
+  const response = await fetch(`v1/${route}`, { ...options, signal: AbortSignal.timeout(40_000) }).catch(() => {
+    throw new Error("The service does not answer. Check that pbci is still running.");
+  });
+  const content = await response.json().catch(() => ({}));
+  if (response.ok) return content;
+  const message = typeof content.detail === "string" ? content.detail : `The service answered ${response.status}.`;
+  throw Object.assign(new Error(message), { status: response.status });
+}
+
+/** For polling: null while the service is away, which the header already says. */
+export const peek = (route) => request("GET", route).catch(() => null);
+
+export function openSocket(route, query, onMessage) {
+  const socket = new WebSocket(address(route, query).href.replace(/^http/, "ws"));
+  socket.onmessage = (event) => onMessage(JSON.parse(event.data));
+  return socket;
+}
+
+/** Connects again whenever the socket closes, until aborted. Returns a function that forces that. */
+export function subscribe(route, query, signal, onMessage, onLost = () => {}) {
+  let socket, timer;
+  const drop = () => {
+    clearTimeout(timer);
+    socket.onclose = socket.onmessage = null;
+    socket.close();
+  };
+  const reconnect = () => {
+    drop();
+    onLost();
+    timer = setTimeout(connect, 1000);
+  };
+  const connect = () => {
+    socket = openSocket(route, query, onMessage);
+    socket.onclose = reconnect;
+  };
+  connect();
+  signal.addEventListener("abort", drop);
+  return reconnect;
+}

@@ -1,0 +1,36 @@
+// Every operator at a glance.
+
+import { path } from "./api.js";
+import { every, fill, h, setText } from "./dom.js";
+import { gauge } from "./gauge.js";
+import { live } from "./live.js";
+import { trace } from "./trace.js";
+import { percent } from "./words.js";
+
+function tile(feed, signal) {
+  const [dial, line, facts] = [gauge(), trace(feed, signal, { bare: true }), h("p.fine")];
+  const { id } = feed.about;
+  every(0.25, signal, () => {
+    const { stream, seat, verdict, thresholds } = feed.about;
+    const quality = `Quality ${percent(feed.current.quality)}`;
+    dial.show(feed.current, thresholds?.threshold);
+    line.draw();
+    setText(facts, [quality, verdict && `${verdict} model`, stream?.simulated && "simulated", seat].filter(Boolean).join(" · "));
+  });
+  return h("a.card", { href: path`#/monitor/${id}` }, h("h3", id), facts, dial.element, line.element);
+}
+
+export function overview(signal) {
+  const element = h("div");
+  let [shown, tiles] = [[], new AbortController()];
+  every(0.25, signal, () => {
+    const feeds = [...live.feeds.values()];
+    if (shown.length && shown.length === feeds.length && shown.every((feed, index) => feed === feeds[index])) return;
+    tiles.abort();
+    [shown, tiles] = [feeds, new AbortController()];
+    element.className = feeds.length ? "overview" : "empty";
+    if (feeds.length) fill(element, feeds.map((feed) => tile(feed, AbortSignal.any([signal, tiles.signal]))));
+    else setText(element, "There are no operators yet. They appear here as they are added.");
+  });
+  return element;
+}

@@ -1,0 +1,51 @@
+// The service's terms, in plain words.
+
+export const REASONS = {
+  warming_up: ["Warming up", "The first few seconds of signal are coming in."],
+  baseline: ["Baseline", "Sit still, with eyes open."],
+  no_model: ["No model", "Calibrate to get a score."],
+  no_signal: ["No signal", "Check the headset and its software."],
+  poor_signal: ["Poor signal", "Check the electrodes."],
+  artifact: ["Artifact", "Movement or muscle covers the EEG."],
+  disconnected: ["Disconnected", "The service does not answer."],
+  stale: ["No scores", "The service has gone quiet."],
+  waiting: ["Waiting", "No score has come yet."],
+};
+
+export const FAULTS = {
+  flat: ["Flat", "Nothing comes through. Check that the lead is plugged in and touches the scalp."],
+  railed: ["Out of range", "The electrode is off the skin, or dry. Seat it again, and add gel or saline."],
+  noisy: ["Noisy", "Part the hair under the electrode, add gel or saline, and fix any loose lead."],
+  mains: ["Mains hum", "Improve the contact, check the ground electrode, and move power cables away."],
+  contact: ["Poor contact", "The headset itself reports it. Press gently, and wet the sensor."],
+};
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
+
+export const explain = (table, key) => table[key] ?? [capital(key), ""];
+
+export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)} %`);
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+export const clockTime = (seconds) => new Date(1000 * seconds).toLocaleTimeString([], { hour12: false });
+
+export const dateAndTime = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const modelName = ({ id }) => (id === "given" ? "Loaded at the start" : id);
+
+export function listed(names, most = 8) {
+  return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
+}
+
+export function accuracy({ accuracy, interval }) {
+  if (accuracy == null) return "Accuracy not measured";
+  const range = interval ? ` (${interval.map((end) => end.toFixed(2)).join("–")})` : "";
+  return `Accuracy ${accuracy.toFixed(2)}${range}`;
+}
+
+/** [status, labels] for every status but "good". */
+export function faultsAmong(statuses) {
+  const bad = Object.keys(statuses).filter((label) => statuses[label] !== "good");
+  return [...Map.groupBy(bad, (label) => statuses[label])];
+}
