@@ -4,9 +4,23 @@ from typing import Annotated
 
 from typer import Option
 
-from pbci.cli._options import Channels, Device, Port, Unit, UpdateRate
+from pbci.cli._options import Channels, Device, Unit, UpdateRate
+from pbci.cli._serving import (
+    AllowHost,
+    AllowOrigin,
+    Host,
+    MaxClients,
+    Port,
+    TlsCertificate,
+    TlsKey,
+    Token,
+    ending_cleanly,
+)
+from pbci.errors import PbciError
+from pbci.server.limits import MOST_CLIENTS
 
 
+@ending_cleanly()
 def command(
     source: Annotated[
         str | None, Option("--source", metavar="SOURCE", help="lsl:NAME, sim:, a recording, ...")
@@ -14,8 +28,19 @@ def command(
     model: Annotated[
         Path | None, Option("--model", metavar="MODEL", help="From `pbci calibrate`.")
     ] = None,
-    port: Port = 8765,
+    operator: Annotated[
+        str | None, Option(metavar="ID", help="The id of this source's operator, if not `default`.")
+    ] = None,
+    device: Device = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="A YAML file that lists several operators.")
+    ] = None,
     update_rate: UpdateRate = 10.0,
+    threshold: Annotated[float, Option(help="The workload between `low` and `high`.")] = 0.5,
+    hysteresis: Annotated[float, Option(help="How far past it the state changes.")] = 0.1,
+    dwell: Annotated[float, Option(help="For how many seconds it must be that far.")] = 0.5,
     record: Annotated[
         Path | None, Option(metavar="DIR", help="Record EEG, markers and scores here as XDF.")
     ] = None,
@@ -23,27 +48,67 @@ def command(
         Path | None,
         Option(metavar="DIR", envvar="PBCI_DATA_DIR", help="Where calibrations are kept."),
     ] = None,
-    device: Device = None,
-    channels: Channels = None,
-    unit: Unit = None,
+    lsl_outlet: Annotated[
+        bool, Option("--lsl-outlet", help="Also publish scores as the LSL stream pbci-ID.")
+    ] = False,
+    nats: Annotated[
+        str | None,
+        Option(metavar="URL", envvar="PBCI_NATS", help="Also publish to NATS, for `pbci gateway`."),
+    ] = None,
+    host: Host = "127.0.0.1",
+    port: Port = 8765,
+    token: Token = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
+    allow_origin: AllowOrigin = None,
+    allow_host: AllowHost = None,
+    max_clients: MaxClients = MOST_CLIENTS,
 ) -> None:
     """Score live EEG and push the scores to WebSocket clients."""
+    from pbci.server.access import Access
+    from pbci.server.run import Tls, listen, run
+    from pbci.state import Thresholds
+    from pbci.validation import validate
+
+    if not (source or device) and (model or operator or channels or unit):
+        raise PbciError(
+            "--model, --operator, --channels and --unit need a source. Give --source "
+            "(try --source sim:) or --device, or set them for each operator in --config."
+        )
+    settings = {"threshold": threshold, "hysteresis": hysteresis, "dwell": dwell}
+    thresholds = validate(settings, Thresholds, "--threshold, --hysteresis and --dwell")
+    access = Access(host, token, hosts=allow_host or (), origins=allow_origin or ())
+    tls = Tls.of(tls_cert, tls_key)
+    listener = listen(host, port)
+
     from platformdirs import user_data_path
 
-    from pbci.acquisition.sources import make_source
-    from pbci.calibration.model_file import load_model
-    from pbci.cli._inputs import read_options
     from pbci.server.app import create_app
-    from pbci.server.run import listen, run
+    from pbci.server.config import OperatorSpec, add_configured
     from pbci.server.service import Service
 
-    options = read_options(device, channels, unit)
     service = Service(
-        data_dir=data_dir or user_data_path("pbci"), update_rate=update_rate, record=record
+        data_dir=data_dir or user_data_path("pbci"),
+        update_rate=update_rate,
+        thresholds=thresholds,
+        record=record,
+        lsl_outlet=lsl_outlet,
     )
-    service.add(
-        "default", make_source(source, options), options, load_model(model) if model else None
-    )
-    listener = listen("127.0.0.1", port)
-    print(f"Serving on http://127.0.0.1:{listener.getsockname()[1]}/", file=sys.stderr)
-    run(create_app(service), listener)
+    if source or device:
+        spec = {"source": source, "device": device, "channels": channels, "unit": unit}
+        spec |= {"id": operator or "default", "model": str(model) if model else None}
+        validate(spec, OperatorSpec, "The options").add_to(service)
+    if config:
+        add_configured(service, config)
+    if nats:
+        from pbci.server.broker import Broker
+        from pbci.server.seat import Seat
+
+        service.jobs.append(Seat(service, Broker(nats), listener.getsockname()[1]).publish)
+    if not service.operators:
+        print(
+            "No operator yet. Give --source (try --source sim:), --device or --config, "
+            "or add one with POST /v1/operators.",
+            file=sys.stderr,
+        )
+    run(create_app(service, access, max_clients), listener, tls=tls, announce=True)

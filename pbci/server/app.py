@@ -6,6 +6,8 @@ from pbci.messages import OperatorSummary
 from pbci.server import console
 from pbci.server.access import Access
 from pbci.server.api import create_api
+from pbci.server.config import OperatorSpec
+from pbci.server.confinement import confine
 from pbci.server.limits import MOST_CLIENTS
 from pbci.server.service import Service
 from pbci.state import Thresholds
@@ -16,11 +18,16 @@ def create_app(
 ) -> FastAPI:
     app = create_api(service, access or Access(), most_clients)
 
-    @app.put("/v1/operators/{operator}/thresholds")
-    async def set_thresholds(operator: str, thresholds: Thresholds) -> OperatorSummary:
+    @app.post("/v1/operators", status_code=201)
+    def add_operator(spec: OperatorSpec) -> OperatorSummary:
+        """A model or a recording is named by its path inside the data folder."""
+        return confine(spec, service.data_dir).add_to(service).describe()
+
+    @app.put("/v1/operators/{id}/thresholds")
+    async def set_thresholds(id: str, thresholds: Thresholds) -> OperatorSummary:
         """For all of the operator's clients. What is left out goes back to its default."""
-        await service.set_thresholds(operator, thresholds)
-        return service.describe(operator)
+        await service.set_thresholds(id, thresholds)
+        return service.describe(id)
 
     console.install(app, service)
     return app

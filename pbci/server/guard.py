@@ -1,5 +1,6 @@
 """The one gate before every route: Host, Origin, token, and the limits on requests."""
 
+import asyncio
 import logging
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pbci.server.access import Access
-from pbci.server.limits import CHANGES_A_SECOND, MOST_BYTES, RateLimit
+from pbci.server.limits import CHANGES_A_SECOND, MOST_BYTES, MOST_PAGE_SOCKETS, RateLimit
 from pbci.server.metrics import Metrics
 
 logger = logging.getLogger(__name__)
@@ -33,12 +34,14 @@ _TOKEN = _Refusal(
 )
 _SIZE = _Refusal(413, "size", f"A request may hold at most {MOST_BYTES} bytes.")
 _RATE = _Refusal(429, "rate", f"At most {CHANGES_A_SECOND} changes a second are taken. Slow down.")
+_PAGES = _Refusal(503, "pages", f"At most {MOST_PAGE_SOCKETS} live views are served. Close a page.")
 
 
 class Guard:
     def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
         self._app, self._access, self._metrics = app, access, metrics
         self._changes = RateLimit(CHANGES_A_SECOND)
+        self._page_sockets = asyncio.Semaphore(MOST_PAGE_SOCKETS)
         self._log_lines = RateLimit(2)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -46,10 +49,15 @@ class Guard:
             await self._app(scope, receive, send)
         elif refusal := self._check(scope):
             await self._refuse(refusal, scope, receive, send)
-        elif scope["type"] == "websocket":
-            await self._app(scope, receive, send)
-        else:
+        elif scope["type"] == "http":
             await self._pass_request(scope, receive, send)
+        elif scope["path"] == "/v1/stream":  # which counts its own clients
+            await self._app(scope, receive, send)
+        elif self._page_sockets.locked():
+            await self._refuse(_PAGES, scope, receive, send)
+        else:
+            async with self._page_sockets:
+                await self._app(scope, receive, send)
 
     def _check(self, scope: Scope) -> _Refusal | None:
         headers, path = Headers(scope=scope), scope["path"]

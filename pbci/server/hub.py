@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pbci.messages import Gap, Hello, Message, OperatorMessage, Score, State
+from pbci.messages import Gap, Message, OperatorMessage, Score, State
 from pbci.server.history import ON_DEMAND, Entry, History
 from pbci.server.metrics import Metrics
 from pbci.server.outbox import Outbox, encode
@@ -74,10 +74,10 @@ class Hub:
             loop.call_soon_threadsafe(function, *arguments)
 
     @contextmanager
-    def subscribed(self, subscription: Subscription, hello: Hello) -> Iterator[Outbox]:
+    def subscribed(self, subscription: Subscription, *greeting: Message) -> Iterator[Outbox]:
         outbox = Outbox(subscription, self.metrics.dropped.inc)
         gaps, history = self._resume(subscription)
-        outbox.open_with([hello, *gaps], history)
+        outbox.open_with([*greeting, *gaps], history)
         self._outboxes.add(outbox)
         self.on_demand()
         try:

@@ -4,6 +4,7 @@ import time
 
 MOST_BYTES = 64 * 1024  # in a request's body, or in a WebSocket message
 MOST_CLIENTS = 256
+MOST_PAGE_SOCKETS = 64  # WebSockets other than /v1/stream: traces and calibrations
 MOST_OPERATORS = 128
 MOST_MARKER_CHARACTERS = 1000
 MESSAGES_A_SECOND = 50  # from each WebSocket client

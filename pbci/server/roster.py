@@ -12,6 +12,7 @@ from pbci import __version__
 from pbci.errors import PbciError
 from pbci.messages import PROTOCOL, Hello, Operators, OperatorSummary, Overview
 from pbci.server.hub import Hub
+from pbci.server.tasks import cancel
 
 logger = logging.getLogger(__name__)
 
@@ -72,13 +73,11 @@ class Roster(ABC):
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         self.hub.loop = asyncio.get_running_loop()
-        tasks = [asyncio.create_task(_persevere(job)) for job in self.jobs]
+        tasks = {asyncio.create_task(_persevere(job)) for job in self.jobs}
         try:
             yield
         finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+            await cancel(tasks)
             self.hub.loop = None
 
     def _overview(self) -> Overview:

@@ -66,34 +66,34 @@ def shared_routes(roster: Roster) -> APIRouter:
     async def list_operators() -> list[OperatorSummary]:
         return roster.summaries()
 
-    @router.get("/v1/operators/{operator}")
-    async def get_operator(operator: str) -> OperatorSummary:
-        return roster.describe(operator)
+    @router.get("/v1/operators/{id}")
+    async def get_operator(id: str) -> OperatorSummary:
+        return roster.describe(id)
 
-    @router.delete("/v1/operators/{operator}", status_code=204)
-    async def remove_operator(operator: str) -> None:
+    @router.delete("/v1/operators/{id}", status_code=204)
+    async def remove_operator(id: str) -> None:
         """Its recordings and models stay."""
-        await roster.remove(operator)
+        await roster.remove(id)
 
-    @router.get("/v1/operators/{operator}/ready", responses={503: {"model": Readiness}})
-    async def readiness(operator: str, response: Response) -> Readiness:
+    @router.get("/v1/operators/{id}/ready", responses={503: {"model": Readiness}})
+    async def readiness(id: str, response: Response) -> Readiness:
         """200 while the operator is being scored, else 503."""
-        problem = roster.describe(operator)["problem"]
-        score, ready = roster.hub.latest.get(operator), roster.is_ready(operator)
+        problem = roster.describe(id)["problem"]
+        score, ready = roster.hub.latest.get(id), roster.is_ready(id)
         response.status_code = 200 if ready else 503
         reason = score["reason"] if score else "no_signal"
         return {"ready": ready, "reason": reason, "problem": problem}
 
-    @router.post("/v1/operators/{operator}/markers")
-    async def add_marker(operator: str, marker: NewMarker) -> Marked:
+    @router.post("/v1/operators/{id}/markers")
+    async def add_marker(id: str, marker: NewMarker) -> Marked:
         """Stamp a marker now, on the EEG's clock."""
-        return await mark(operator, marker.text)
+        return await mark(id, marker.text)
 
-    @router.post("/v1/operators/{operator}/baseline")
+    @router.post("/v1/operators/{id}/baseline")
     async def take_baseline(
-        operator: str, baseline: Annotated[NewBaseline | None, Body()] = None
+        id: str, baseline: Annotated[NewBaseline | None, Body()] = None
     ) -> Marked:
         """Anchor the model on the rest that starts now."""
-        return await mark(operator, (baseline or NewBaseline()).text)
+        return await mark(id, (baseline or NewBaseline()).text)
 
     return router

@@ -8,9 +8,10 @@ import ssl
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp
 from threadpoolctl import threadpool_limits
 from uvicorn.server import HANDLED_SIGNALS
 
@@ -24,18 +25,23 @@ _UNREAD_MILLISECONDS = 60_000
 @dataclass(frozen=True)
 class Tls:
     certificate: Path
-    key: Path | None = None  # None: it is in the certificate's file
+    key: Path | None  # None: it is in the certificate's file
 
-    def __post_init__(self) -> None:
+    @classmethod
+    def of(cls, certificate: Path | None, key: Path | None) -> Self | None:
+        if not certificate:
+            if key:
+                raise PbciError("--tls-key needs its certificate. Give --tls-cert too.")
+            return None
         try:
-            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-            context.load_cert_chain(self.certificate, self.key, password="")
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
         except OSError as error:
             raise PbciError(
-                f"Cannot use the certificate {self.certificate} with the key "
-                f"{self.key or 'in it'}: {error.strerror}. Give --tls-cert and --tls-key as PEM "
-                "files that belong together, the key without a password."
+                f"Cannot use the certificate {certificate} with the key {key or 'in it'}: "
+                f"{error.strerror}. Give --tls-cert and --tls-key as PEM files that belong "
+                "together, the key without a password."
             ) from error
+        return cls(certificate, key)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -58,7 +64,7 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def make_server(app: FastAPI, tls: Tls | None = None) -> uvicorn.Server:
+def make_server(app: ASGIApp, tls: Tls | None = None) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
         log_level="warning",
@@ -76,7 +82,7 @@ def make_server(app: FastAPI, tls: Tls | None = None) -> uvicorn.Server:
 
 
 def run(
-    app: FastAPI, listener: socket.socket, *, tls: Tls | None = None, announce: bool = False
+    app: ASGIApp, listener: socket.socket, *, tls: Tls | None = None, announce: bool = False
 ) -> None:
     server = make_server(app, tls)
     # uvicorn raises the signal again once it has stopped; its own handler makes that harmless.

@@ -16,6 +16,7 @@ from pbci.server.limits import MESSAGES_A_SECOND, RateLimit
 from pbci.server.outbox import Outbox, encode
 from pbci.server.requests import SOCKET_REQUEST, Subscription, explain
 from pbci.server.roster import Roster, UnknownOperator
+from pbci.server.tasks import until_first
 
 logger = logging.getLogger(__name__)
 
@@ -80,14 +81,9 @@ class Clients:
         # The client stays, since the operator may yet be added.
         for name in sorted(outbox.subscription.operator.difference(names))[:10]:
             self._hub.tell(outbox, _refusal(str(UnknownOperator(name, names))))
-        jobs = _write(socket, outbox), self._read(socket, outbox), _overflow(outbox)
-        tasks = [asyncio.create_task(job) for job in jobs]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            return done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
+        return await until_first(
+            _write(socket, outbox), self._read(socket, outbox), _overflow(outbox)
+        )
 
     async def _read(self, socket: WebSocket, outbox: Outbox) -> _Farewell | None:
         limit = RateLimit(MESSAGES_A_SECOND)

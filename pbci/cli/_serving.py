@@ -1,0 +1,53 @@
+"""What `serve` and `gateway` share."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Host = Annotated[
+    str,
+    Option(
+        metavar="ADDRESS",
+        envvar="PBCI_HOST",
+        help="The address to listen on. All but loopback need a token.",
+    ),
+]
+Port = Annotated[int, Option(min=0, max=65535, envvar="PBCI_PORT", help="The port to listen on.")]
+Token = Annotated[
+    str | None,
+    Option(
+        "--token",
+        metavar="TEXT",
+        envvar="PBCI_TOKEN",
+        help="What clients must show. Prefer the variable: others can see a command line.",
+    ),
+]
+TlsCertificate = Annotated[
+    Path | None, Option(metavar="FILE", help="A PEM certificate chain: serve https and wss.")
+]
+TlsKey = Annotated[Path | None, Option(metavar="FILE", help="The certificate's PEM key.")]
+AllowOrigin = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ORIGIN", help="A web page that may connect: http://localhost:8000. Repeatable."
+    ),
+]
+AllowHost = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME", help="A further DNS name that clients use for this machine. Repeatable."
+    ),
+]
+MaxClients = Annotated[int, Option(min=1, help="The most WebSocket clients at once.")]
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    """Ctrl-C and SIGTERM are a normal end, also while starting up."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield

@@ -1,0 +1,44 @@
+from typing import Annotated
+
+from typer import Option
+
+from pbci.cli._serving import (
+    AllowHost,
+    AllowOrigin,
+    Host,
+    MaxClients,
+    Port,
+    TlsCertificate,
+    TlsKey,
+    Token,
+    ending_cleanly,
+)
+from pbci.server.limits import MOST_CLIENTS
+
+
+@ending_cleanly()
+def command(
+    nats: Annotated[
+        str, Option(metavar="URL", envvar="PBCI_NATS", help="The server that the seats publish to.")
+    ],
+    host: Host = "127.0.0.1",
+    port: Port = 8765,
+    token: Token = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
+    allow_origin: AllowOrigin = None,
+    allow_host: AllowHost = None,
+    max_clients: MaxClients = MOST_CLIENTS,
+) -> None:
+    """Offer the scores of every `pbci serve --nats` at one address."""
+    from pbci.server.access import Access
+    from pbci.server.broker import Broker
+    from pbci.server.run import Tls, listen, run
+
+    access = Access(host, token, hosts=allow_host or (), origins=allow_origin or ())
+    tls, broker = Tls.of(tls_cert, tls_key), Broker(nats)
+    listener = listen(host, port)
+
+    from pbci.server.gateway import Gateway, create_gateway_app
+
+    run(create_gateway_app(Gateway(broker), access, max_clients), listener, tls=tls, announce=True)

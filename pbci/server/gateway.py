@@ -1,0 +1,207 @@
+"""Offers the operators of every seat on a NATS server as if they were one service's."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import FastAPI
+from pydantic import Field, TypeAdapter
+
+from pbci.errors import PbciError
+from pbci.messages import OperatorMessage, OperatorSummary
+from pbci.server.access import Access
+from pbci.server.api import create_api
+from pbci.server.broker import PRESENCE_SECONDS, ROOT, Broker, MarkAnswer, Presence
+from pbci.server.console import install_pages
+from pbci.server.freshness import Freshness
+from pbci.server.limits import RateLimit
+from pbci.server.names import check_operator_id
+from pbci.server.requests import NewMarker
+from pbci.server.roster import Roster, UnknownOperator
+
+if TYPE_CHECKING:
+    from nats.aio.client import Client
+    from nats.aio.msg import Msg
+
+logger = logging.getLogger(__name__)
+
+_VANISHED_SECONDS = 1.5
+_FORGOTTEN_SECONDS = 3600.0
+_ANSWER_SECONDS = 3.0
+_MESSAGE: TypeAdapter[OperatorMessage] = TypeAdapter(
+    Annotated[OperatorMessage, Field(discriminator="type")]
+)
+
+
+@dataclass
+class _Seat:
+    """One run of a seat."""
+
+    name: str
+    operators: list[OperatorSummary] = field(default_factory=list)
+    freshness: Freshness = field(default_factory=Freshness)
+    heard: float = 0.0
+    is_present: bool = False
+
+    def public_id(self, operator: str) -> str:
+        return self.name if operator == "default" else operator
+
+
+@dataclass(frozen=True)
+class _Listing:
+    run: str
+    summary: OperatorSummary  # as the seat gives it
+    seat: str
+    trouble: str | None = None  # why its messages are not passed on
+
+
+class Gateway(Roster):
+    """All of it runs on the event loop."""
+
+    is_gateway = True
+
+    def __init__(self, broker: Broker) -> None:
+        super().__init__()
+        self._broker = broker
+        self._seats: dict[str, _Seat] = {}
+        self._listings: dict[str, _Listing] = {}
+        self._log_lines = RateLimit(0.5)
+        self.jobs.append(lambda: broker.keep(self._use))
+
+    def names(self) -> list[str]:
+        return sorted(self._listings)
+
+    def describe(self, name: str) -> OperatorSummary:
+        listing, score = self._find(name), self.hub.latest.get(name)
+        return {
+            **listing.summary,
+            "id": name,
+            "seat": listing.seat,
+            "state": score["state"] if score else "unknown",
+            "problem": listing.trouble or listing.summary["problem"],
+        }
+
+    async def mark(self, name: str, text: str) -> float:
+        from nats.errors import Error as NatsError
+
+        listing, client = self._find(name), self._broker.client
+        no_answer = f"The seat {listing.seat} does not answer. Check it and the NATS server."
+        if listing.trouble or not client:
+            raise PbciError(listing.trouble or no_answer)
+        subject = f"{ROOT}.mark.{listing.run}.{listing.summary['id']}"
+        try:
+            marker = NewMarker(text=text).model_dump_json().encode()
+            reply = await client.request(subject, marker, _ANSWER_SECONDS)
+        except (NatsError, TimeoutError) as error:
+            raise PbciError(no_answer) from error
+        answer = MarkAnswer.model_validate_json(reply.data)
+        if answer.lsl_time is None:
+            raise PbciError(answer.problem)
+        return answer.lsl_time
+
+    async def remove(self, name: str) -> None:
+        seat = self._seats[self._find(name).run]
+        if seat.is_present:
+            raise PbciError(f"{name!r} is running on the seat {seat.name}. Remove it there.")
+        del self._listings[name]
+        self.hub.forget(name)
+        self.announce()
+
+    def silent(self) -> Iterable[str]:
+        listed = {listing.run for listing in self._listings.values()}
+        for run, seat in list(self._seats.items()):
+            silence = time.monotonic() - seat.heard
+            if seat.is_present and silence > _VANISHED_SECONDS:
+                logger.warning("The seat %s has vanished", seat.name)
+                seat.is_present = False
+                self._relist()
+            elif silence > _FORGOTTEN_SECONDS and run not in listed:
+                del self._seats[run]
+        return [name for name, listing in self._listings.items() if listing.trouble]
+
+    def _find(self, name: str) -> _Listing:
+        if listing := self._listings.get(name):
+            return listing
+        raise UnknownOperator(name, self.names())
+
+    async def _use(self, client: "Client") -> None:
+        # One subscription keeps a seat's presence and its messages in order.
+        await client.subscribe(f"{ROOT}.>", cb=self._receive)
+        while True:
+            demand: defaultdict[str, set[str]] = defaultdict(set)
+            for name, topics in self.hub.demand(self._listings).items():
+                demand[self._listings[name].run] |= topics
+            for run, wanted in demand.items():
+                if wanted:
+                    await client.publish(f"{ROOT}.demand.{run}", ",".join(wanted).encode())
+            await asyncio.sleep(PRESENCE_SECONDS)
+
+    async def _receive(self, message: "Msg") -> None:
+        try:
+            kind, run, *_ = message.subject.removeprefix(f"{ROOT}.").split(".")
+            if kind == "presence":
+                self._note_presence(run, Presence.model_validate_json(message.data))
+            elif kind == "message" and run in self._seats:
+                self._pass_on(run, _MESSAGE.validate_json(message.data))
+        except (ValueError, PbciError):
+            if self._log_lines.allows():
+                logger.warning("Passed over a malformed message on %r", message.subject)
+
+    def _note_presence(self, run: str, presence: Presence) -> None:
+        for name in (presence.seat, *(summary["id"] for summary in presence.operators)):
+            check_operator_id(name)
+        seat, now = self._seats.setdefault(run, _Seat(presence.seat)), time.time()
+        seat.freshness.arrived(presence.time, now)
+        if not seat.freshness.is_current(presence.time, now):
+            return
+        for summary in presence.operators:
+            summary["state"] = "unknown"  # the scores tell it, and a change is no news here
+        seat.heard = time.monotonic()
+        if not seat.is_present:
+            logger.info("The seat %s is present", seat.name)
+        if not seat.is_present or presence.operators != seat.operators:
+            seat.is_present, seat.operators = True, presence.operators
+            self._relist()
+
+    def _pass_on(self, run: str, message: OperatorMessage) -> None:
+        seat = self._seats[run]
+        name = message["operator"] = seat.public_id(message["operator"])
+        listing = self._listings.get(name)
+        if not listing or listing.run != run or listing.trouble:
+            return
+        if message["type"] == "score" and (taken := message["time"]):
+            if not seat.freshness.is_current(taken, time.time()):
+                return
+            message["time"] = round(seat.freshness.local_time(taken), 4)
+        self.hub.publish([message])
+
+    def _relist(self) -> None:
+        claims: defaultdict[str, list[_Listing]] = defaultdict(list)
+        for run, seat in self._seats.items():
+            for summary in seat.operators if seat.is_present else ():
+                claims[seat.public_id(summary["id"])].append(_Listing(run, summary, seat.name))
+        for name in self._listings.keys() - claims.keys():
+            listing = self._listings.pop(name)
+            if self._seats[listing.run].is_present:
+                self.hub.forget(name)
+            else:
+                trouble = f"The seat {listing.seat} has vanished. Check it and the NATS server."
+                self._listings[name] = replace(listing, trouble=trouble)
+        for name, (listing, *rivals) in claims.items():
+            if rivals:
+                # Either choice might hand a program the workload of the wrong person.
+                seats = ", ".join(each.seat for each in (listing, *rivals))
+                trouble = f"Several seats have an operator {name!r}: {seats}. Rename all but one."
+                listing = replace(listing, trouble=trouble)
+            self._listings[name] = listing
+        self.announce()
+
+
+def create_gateway_app(gateway: Gateway, access: Access, most_clients: int) -> FastAPI:
+    app = create_api(gateway, access, most_clients)
+    install_pages(app)
+    return app
