@@ -1,0 +1,15 @@
+"""A client for a pbci service or gateway. It reconnects, resumes, and knows what is stale.
+
+    with Client("ws://127.0.0.1:8765") as client:
+        for message in client:
+            print(client.state())
+
+It imports none of the scientific stack.
+"""
+
+from pbci.client._async import AsyncClient
+from pbci.client._blocking import Client
+from pbci.client._currency import Received, Stale
+from pbci.messages import Level, Score, State, Topic
+
+__all__ = ["AsyncClient", "Client", "Level", "Received", "Score", "Stale", "State", "Topic"]

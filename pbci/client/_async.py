@@ -1,0 +1,252 @@
+"""The client, for asyncio."""
+
+import asyncio
+import itertools
+import json
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from ssl import SSLCertVerificationError, SSLContext
+from typing import Any, Self
+from urllib.parse import urlencode, urlsplit
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+
+from pbci.client._currency import Currency, Received
+from pbci.client._inbox import Inbox
+from pbci.errors import PbciError
+from pbci.messages import PROTOCOL, Level, Message, Score, Topic
+
+DEFAULT_URL = "ws://127.0.0.1:8765"
+
+_RETRY_SECONDS = 0.25
+_WATCH_SECONDS = 0.1
+_PATIENCE_SECONDS = 5.0
+_POLICY_VIOLATION = 1008
+_SCHEMES = {"http": "ws", "https": "wss", "ws": "ws", "wss": "wss"}
+
+
+class Closed(PbciError):
+    pass
+
+
+class AsyncClient:
+    """Use it in `async with`, which waits for one attempt to connect and keeps trying after it.
+
+    A score is stale `max_age` seconds after its newest sample: by default 2 s, and longer at
+    slow rates. What trying again cannot cure, such as a wrong token, raises PbciError.
+    """
+
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        operator: str | None = None,
+        topics: Iterable[Topic] = ("score", "state"),
+        rate: float | None = None,
+        token: str | None = None,
+        max_age: float | None = None,
+        ssl: SSLContext | None = None,
+    ) -> None:
+        self._address = _stream_address(url)
+        self._topics = {topics} if isinstance(topics, str) else set(topics)
+        # Staleness is judged by the scores, so these are asked for in any case.
+        asked = ",".join(sorted(self._topics | {"score", "state", "operators"}))
+        self._query = {"topics": asked, "operator": operator, "rate": rate, "since": None}
+        self._options: dict[str, Any] = {"ssl": ssl} if ssl else {}
+        if token:
+            self._options["additional_headers"] = {"Authorization": f"Bearer {token.strip()}"}
+        self._currency = Currency(operator, rate, max_age)
+        self._inbox = Inbox()
+        self._socket: ClientConnection | None = None
+        self._tried = asyncio.Event()
+        self._answers: dict[int | str | None, asyncio.Future[Message | None]] = {}
+        self._request_ids = itertools.count(1)
+        self._tasks: list[asyncio.Task[None]] = []
+
+    async def __aenter__(self) -> Self:
+        if self._tasks:
+            raise PbciError("This client has been used. Make a new one.")
+        self._tasks = [asyncio.create_task(job) for job in (self._keep(), self._watch())]
+        try:
+            await self._tried.wait()
+            self._check()
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._inbox.fail(Closed("The client is closed."))
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Received:
+        try:
+            return await self.receive()
+        except Closed:
+            raise StopAsyncIteration from None
+
+    @property
+    def connected(self) -> bool:
+        return self._socket is not None
+
+    async def receive(self, timeout: float | None = None) -> Received:
+        """The next message, in order. It may be old: act on `current` or `state`."""
+        if not self._tasks:
+            self._check()
+        async with asyncio.timeout(timeout):
+            return await self._inbox.get()
+
+    def current(self, operator: str | None = None) -> Score | None:
+        """The newest score, or None if it is stale. Its workload may itself be None."""
+        self._check()
+        return self._currency.current(operator)
+
+    def state(self, operator: str | None = None) -> Level:
+        """`unknown` if the newest score is stale."""
+        score = self.current(operator)
+        return score["state"] if score else "unknown"
+
+    async def mark(self, text: str, operator: str | None = None) -> float:
+        """Add a marker now, and give its stamp. It is never saved up to be sent later."""
+        return await self._request({"type": "marker", "text": text, "operator": operator})
+
+    async def baseline(self, duration: float = 30.0, operator: str | None = None) -> float:
+        """Start a baseline now, and give its stamp."""
+        return await self._request({"type": "baseline", "duration": duration, "operator": operator})
+
+    def _check(self) -> None:
+        if not self._tasks:
+            raise PbciError("The client has not been started. Use it in a `with` statement.")
+        if self._inbox.failure and not isinstance(self._inbox.failure, Closed):
+            raise self._inbox.failure
+
+    async def _request(self, request: dict[str, Any]) -> float:
+        self._check()
+        number = next(self._request_ids)
+        answer: Message | None = None
+        future = self._answers[number] = asyncio.get_running_loop().create_future()
+        try:
+            if self._socket:
+                with suppress(ConnectionClosed, TimeoutError):
+                    async with asyncio.timeout(2 * _PATIENCE_SECONDS):
+                        await self._socket.send(json.dumps({**request, "id": number}))
+                        answer = await future
+        finally:
+            del self._answers[number]
+        if answer and answer["type"] == "ack":
+            return answer["lsl_time"]
+        if answer and answer["type"] == "error":
+            raise PbciError(answer["message"])
+        raise PbciError(f"No answer from {self._address}. Check that the service is running.")
+
+    async def _watch(self) -> None:
+        while not self._inbox.failure:
+            self._inbox.put(*self._currency.newly_stale())
+            await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _keep(self) -> None:
+        while not self._inbox.failure:
+            try:
+                await self._connect()
+            except PbciError as error:
+                self._inbox.fail(error)
+            except Exception as error:
+                self._inbox.fail(PbciError(f"Cannot follow {self._address}: {error!r}"))
+            self._tried.set()
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _connect(self) -> None:
+        query = urlencode({key: value for key, value in self._query.items() if value is not None})
+        try:
+            async with connect(
+                f"{self._address}?{query}",
+                proxy=None,
+                compression=None,
+                max_size=None,
+                open_timeout=_PATIENCE_SECONDS,
+                ping_interval=_PATIENCE_SECONDS,
+                ping_timeout=_PATIENCE_SECONDS,
+                close_timeout=1,
+                **self._options,
+            ) as socket:
+                try:
+                    await self._follow(socket)
+                finally:
+                    self._lose_connection()
+        except InvalidStatus as error:
+            if (status := error.response.status_code) < 500 and status != 429:
+                detail = bytes(error.response.body)[:300].decode(errors="replace")
+                with suppress(ValueError, KeyError, TypeError):
+                    detail = json.loads(detail)["detail"]
+                raise PbciError(f"{self._address} refused with {status}: {detail}") from None
+        except SSLCertVerificationError as error:
+            raise PbciError(
+                f"The certificate of {self._address} is not trusted ({error.verify_message}). "
+                "Pass an SSLContext that trusts it as `ssl`."
+            ) from None
+        except (OSError, EOFError, WebSocketException):
+            pass
+
+    async def _follow(self, socket: ClientConnection) -> None:
+        first = json.loads(await socket.recv())
+        if first["type"] == "error":
+            await socket.wait_closed()
+            if socket.close_code == _POLICY_VIOLATION:
+                raise PbciError(f"{self._address} refused the subscription: {first['message']}")
+            self._inbox.put(first)
+            return
+        if first["protocol"] != PROTOCOL:
+            raise PbciError(f"{self._address} speaks protocol {first['protocol']}. Upgrade pbci.")
+        self._currency.note_overview(first, is_hello=True)
+        self._query["since"] = self._query["since"] or first["seq"]
+        self._inbox.put(first)
+        self._socket = socket
+        self._tried.set()
+        in_time = time.monotonic()
+        async for text in socket:
+            message = json.loads(text)
+            self._take(message)
+            if message["type"] == "state":
+                self._currency.note_state(message)
+            elif message["type"] == "score":
+                if self._currency.note_score(message):
+                    in_time = time.monotonic()
+                elif time.monotonic() - in_time > _PATIENCE_SECONDS:
+                    return  # a backlog, or a clock that was set: a new connection cures either
+
+    def _take(self, message: Any) -> None:
+        kind = message["type"]
+        if kind == "operators":
+            self._currency.note_overview(message, is_hello=False)
+        elif "seq" in message:
+            self._query["since"] = message["seq"]
+        if (future := self._answers.get(message.get("id"))) and not future.done():
+            future.set_result(message)
+        elif kind in self._topics or kind in ("error", "gap"):
+            self._inbox.put(message)
+
+    def _lose_connection(self) -> None:
+        self._socket = None
+        self._inbox.put(*self._currency.note_loss())
+        for future in self._answers.values():
+            if not future.done():
+                future.set_result(None)
+
+
+def _stream_address(url: str) -> str:
+    with suppress(ValueError):
+        parts = urlsplit(url if "://" in url else f"ws://{url}")
+        if parts.scheme in _SCHEMES and parts.hostname and parts.port != 0 and not parts.query:
+            path = parts.path.rstrip("/").removesuffix("/v1/stream")
+            return f"{_SCHEMES[parts.scheme]}://{parts.netloc}{path}/v1/stream"
+    raise PbciError(
+        f"That is not the address of a service. Write it like {DEFAULT_URL}, "
+        "and give the token and the subscription as arguments."
+    )

@@ -1,0 +1,113 @@
+"""Which of the scores received still hold."""
+
+import time
+from typing import Literal, NamedTuple
+
+from typing_extensions import TypedDict
+
+from pbci.errors import PbciError
+from pbci.messages import Message, Overview, Score, State
+
+_GRACE_SECONDS = 1.5
+_HEARTBEAT_SECONDS = 0.5
+
+
+class Stale(TypedDict):
+    """From the client itself: the operator's last score no longer holds, nor does its state.
+
+    `operator` is None if the service has never been reached.
+    """
+
+    type: Literal["stale"]
+    operator: str | None
+
+
+Received = Message | Stale
+
+
+class _Held(NamedTuple):
+    score: Score
+    until: float  # on the monotonic clock
+
+
+class Currency:
+    """Written by one thread, and read by any."""
+
+    def __init__(self, operator: str | None, rate: float | None, max_age: float | None) -> None:
+        self._operator, self._rate, self._max_age = operator, rate, max_age
+        self._intervals: dict[str, float] = {}
+        self._held: dict[str, _Held] = {}
+        self._reported: set[str | None] = set()
+        self._clock_offset = 0.0
+        self._replay_ends = 0
+        self._waiting_since = time.monotonic()
+
+    def note_overview(self, overview: Overview, *, is_hello: bool) -> None:
+        self._intervals = {each["id"]: 1 / each["update_rate"] for each in overview["operators"]}
+        if is_hello:
+            self._clock_offset = time.time() - overview["time"]
+            self._replay_ends = overview["seq"]
+            self._waiting_since = time.monotonic()
+
+    def note_score(self, score: Score) -> bool:
+        """False if it was sent live and still came too late."""
+        if score["seq"] <= self._replay_ends:
+            return True
+        left = self._life(score["operator"]) - self._age(score)
+        self._held = {**self._held, score["operator"]: _Held(score, time.monotonic() + left)}
+        if left > 0:
+            self._reported -= {score["operator"], None}
+        return left > 0
+
+    def note_state(self, change: State) -> None:
+        """At a reduced rate, a change comes before the next score that shows it."""
+        if held := self._held.get(change["operator"]):
+            score: Score = {
+                **held.score,
+                "state": change["state"],
+                "workload": change["workload"],
+                "reason": change["reason"],
+            }
+            self._held = {**self._held, change["operator"]: _Held(score, held.until)}
+
+    def note_loss(self) -> list[Stale]:
+        """The connection has ended."""
+        held, self._held = self._held, {}
+        return self._report(list(held))
+
+    def newly_stale(self) -> list[Stale]:
+        now = time.monotonic()
+        stale: list[str | None] = [name for name, held in self._held.items() if held.until <= now]
+        expected: list[str | None] = [self._operator] if self._operator else [*self._intervals]
+        for name in expected or ([] if self._replay_ends else [None]):
+            if name not in self._held and now - self._waiting_since > self._life(name):
+                stale.append(name)
+        return self._report(stale)
+
+    def current(self, operator: str | None) -> Score | None:
+        held, name = self._held, operator or self._operator
+        if name is None:
+            names = list(self._intervals or held)
+            if len(names) > 1:
+                raise PbciError(f"There are several operators: {', '.join(names)}. Name one.")
+            name = names[0] if names else ""
+        found = held.get(name)
+        if not found or found.until <= time.monotonic():
+            return None
+        # The monotonic clock stands still while a laptop sleeps.
+        return found.score if self._age(found.score) < self._life(name) else None
+
+    def _age(self, score: Score) -> float:
+        return max(0.0, time.time() - self._clock_offset - (score["time"] or 0.0))
+
+    def _life(self, operator: str | None) -> float:
+        if self._max_age is not None:
+            return self._max_age
+        wanted = 1 / self._rate if self._rate else 0.0
+        interval = wanted + self._intervals.get(operator or "", 0.0)
+        return _GRACE_SECONDS + max(_HEARTBEAT_SECONDS, interval)
+
+    def _report(self, names: list[str | None]) -> list[Stale]:
+        news = [name for name in names if name not in self._reported]
+        self._reported.update(news)
+        return [{"type": "stale", "operator": name} for name in news]
