@@ -1,0 +1,89 @@
+import json
+from dataclasses import replace
+
+import pytest
+from typer.testing import CliRunner
+
+from pbci.acquisition.simulator import SimulatedOperator
+from pbci.cli import build_app
+from pbci.errors import PbciError
+from pbci.pipelines import PIPELINES
+from pbci.recordings.xdf_writer import write_xdf
+from pbci.streams import Marker
+from tests.support import assert_refused, run_pbci
+
+LEVELS = ("rest", "high", "high", "rest")
+
+
+@pytest.fixture(scope="module")
+def paths(tmp_path_factory):
+    """Two simulated people, with a lab's own markers."""
+    folder = tmp_path_factory.mktemp("study")
+    for person in range(2):
+        operator = SimulatedOperator(("Fz", "Cz", "Pz", "O1"), 128, person=person)
+        recording = operator.record([(level, 15) for level in LEVELS])
+        markers = tuple(Marker(m.stamp, f"S {len(m.text)}{m.text[0]}") for m in recording.markers)
+        write_xdf(folder / f"sub-0{person}_eeg.xdf", replace(recording, markers=markers))
+    return sorted(folder.iterdir())
+
+
+LABELS = ("--label", "rest=S 4r", "--label", "high=S 4h")
+
+
+def evaluate(*arguments):
+    command = ["evaluate", *map(str, arguments)]
+    return CliRunner().invoke(build_app(), command, catch_exceptions=False).stdout
+
+
+def test_the_table_has_every_pipeline(paths):
+    result = run_pbci("evaluate", *paths, *LABELS)
+    assert result.returncode == 0, result.stderr
+    lines = result.stdout.splitlines()
+    assert lines[0].startswith("Whole people held out, in 2 folds: 8 blocks of rest, high")
+    assert "simulated" in lines[0]
+    rows = [line.split() for line in lines[3 : 3 + len(PIPELINES)]]
+    assert [row[0] for row in rows] == list(PIPELINES)
+    assert all(0 <= float(row[1]) <= 1 for row in rows)
+
+
+def test_json_with_event_tables_options_and_a_test_recording(paths, tmp_path):
+    rows = [f"{15 * n}\t15\t{x}\t{8 if x == 'high' else 2 + n / 3}" for n, x in enumerate(LEVELS)]
+    table = tmp_path / "events.tsv"
+    table.write_text("\n".join(["onset\tduration\ttrial_type\trating", *rows]))
+    output = evaluate(
+        *(paths[0], "--events", table, "--test", paths[1], "--test-events", table, "--json"),
+        *("--pipeline", "csp", "--pipeline", "channel-ridge", "--channels", "Fz,Pz"),
+        *("--option", "channel-ridge.window=4", "--option", "bands=4-7,8-13,13-30"),
+    )
+    found = json.loads(output)
+    assert (found["held_out"], found["target"], found["channels"]) == (
+        "test",
+        "rating",
+        ["Fz", "Pz"],
+    )
+    csp, ridge = found["results"]
+    assert (len(csp["options"]["bands"]), ridge["options"]["window"]) == (3, 4)
+    assert min(csp["auc"], ridge["auc"], ridge["correlation"]) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unit", "folds"),
+    [
+        (["--person", "a", "--person", "a"], "recordings", 2),
+        (["--hold-out", "blocks", "--folds", 3], "blocks", 3),
+    ],
+)
+def test_what_is_held_out_can_be_chosen(arguments, unit, folds, paths):
+    found = json.loads(evaluate(*paths, *LABELS, "--pipeline", "channel-lda", "--json", *arguments))
+    assert (found["held_out"], found["folds"]) == (unit, folds)
+
+
+def test_flags_that_do_not_go_together_are_refused(paths):
+    with pytest.raises(PbciError, match="2 recordings, but 1 --person"):
+        evaluate(*paths, "--person", "a")
+    with pytest.raises(PbciError, match="Leave out --hold-out"):
+        evaluate(paths[0], "--test", paths[1], "--hold-out", "blocks")
+
+
+def test_unknown_markers_get_one_message(paths):
+    assert_refused(run_pbci("evaluate", paths[0]), "S 4r", "--label")
