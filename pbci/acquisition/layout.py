@@ -1,15 +1,28 @@
 """The edge: from what a source declares to microvolts, standard labels and known roles."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from pbci.acquisition.naming import is_laid_out, name_channels, recognise
+from pbci.acquisition.profiles import Profile, find_profile
+from pbci.acquisition.rates import choose_rate
+from pbci.acquisition.roles import TRIGGER
 from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.units import MICROVOLTS, check_unit, microvolts_per, parse_unit, spreads
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.streams import ROLES, Array, Channel, Chunk, StreamInfo
 
-_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "uv": 1.0, "microvolts": 1.0}
+MOST_CHANNELS = 512
+HIGHEST_RATE = 25_000.0
+
+_MOST_TESTED_CHANNELS = 128
+_LOWEST_TESTED_RATE = 120.0
+_BLOCK_SAMPLES = 16_384
+_HEAD_ROLES = ("eeg", "eog")  # these share an amplifier, and so its unit
 
 
 @dataclass(frozen=True)
@@ -17,28 +30,143 @@ class Layout:
     info: StreamInfo
     rows: Array
     gains: Array  # (channels, 1)
+    triggers: tuple[int, ...] = ()  # declared rows that hold trigger codes
+    labels: Mapping[str, str] = field(default_factory=dict)  # the EEG's, by declared label
+    unit_checked: bool = True  # False if the sample was flat
 
     def apply(self, chunk: Chunk) -> Chunk:
-        return Chunk((chunk.data[self.rows] * self.gains).astype(np.float32), chunk.stamps)
+        """As float32. Shares the chunk's memory where nothing changes."""
+        if self._span and chunk.data.dtype == np.float32:
+            return Chunk(chunk.data[self._span], chunk.stamps)
+        data = np.empty((len(self.rows), len(chunk)), np.float32)
+        for start in range(0, len(chunk), _BLOCK_SAMPLES):
+            block = slice(start, start + _BLOCK_SAMPLES)
+            data[:, block] = chunk.data[self.rows, block] * self.gains
+        return Chunk(data, chunk.stamps)
+
+    @cached_property
+    def _span(self) -> slice | None:
+        untouched = np.all(self.gains == 1) and np.all(np.diff(self.rows) == 1)
+        return slice(self.rows[0], self.rows[-1] + 1) if untouched else None
 
 
 def seconds_to_sample(declared: StreamInfo) -> float:
     """How much of a live stream `find_layout` needs to see."""
-    return 1.0
+    return 1.0 if declared.rate > 0 else 3.0
 
 
 def find_layout(declared: StreamInfo, sample: Chunk, options: ReadOptions) -> Layout:
-    wanted = {(standard_label(label) or label).casefold() for label in options.channels}
-    rows, gains, channels = [], [], []
-    for row, channel in enumerate(declared.channels):
-        role = channel.role.casefold() or "eeg"
-        label = standard_label(channel.label) or channel.label or f"Ch{row + 1}"
-        if role not in ROLES or (role == "eeg" and wanted and label.casefold() not in wanted):
-            continue
-        rows.append(row)
-        gains.append(_MICROVOLTS.get((options.unit or channel.unit).casefold(), 1.0))
-        channels.append(Channel(label, role, "microvolts"))
-    info = replace(declared, channels=tuple(channels))
-    if not info.eeg_labels:
-        raise PbciError(f"{declared.name} has no EEG channel. Check --channels and --device.")
-    return Layout(info, np.array(rows), np.array(gains)[:, None])
+    """What comes out of one layout goes through the next unchanged."""
+    profile = find_profile(options.device) if options.device else recognise(declared)
+    named, warnings = name_channels(declared, profile)
+    rows, left_out = _choose_rows(declared, named, options.channels)
+    eeg = [row for row in rows if named[row].role == "eeg"]
+    if left_out:
+        warnings.append(
+            f"Left out, since they name no scalp site: {', '.join(left_out)}. "
+            "To use them, list all wanted channels in --channels."
+        )
+
+    nominal = declared.rate or (profile and profile.rate) or 0.0
+    rate, rate_warning = choose_rate(declared.name, nominal, sample.stamps)
+    warnings += filter(None, [rate_warning, *_check_limits(declared.name, len(eeg), rate)])
+
+    gains = {row: _gain(named[row], declared, profile, options) for row in rows}
+    spread = spreads(sample.data, eeg, rate)
+    unit_checked = bool(np.any(spread > 0))
+    if unit_checked:
+        check = check_unit(
+            declared.name,
+            spread,
+            np.array([gains[row] for row in eeg]),
+            named=bool(options.unit),
+            known=bool(profile or declared.device),
+        )
+        warnings += filter(None, [check.warning])
+        if check.gain:
+            gains |= {row: check.gain for row in rows if named[row].role in _HEAD_ROLES}
+
+    info = replace(
+        declared,
+        rate=rate,
+        channels=tuple(replace(named[r], unit=MICROVOLTS) if gains[r] else named[r] for r in rows),
+        device=profile.name if profile else declared.device,
+        reference="average" if profile and profile.reference == "average" else declared.reference,
+        warnings=tuple(dict.fromkeys([*declared.warnings, *warnings])),
+    )
+    return Layout(
+        info,
+        np.array(rows),
+        np.array([gains[row] or 1.0 for row in rows])[:, None],
+        tuple(row for row, channel in enumerate(named) if channel.role == TRIGGER),
+        {declared.channels[row].label: named[row].label for row in eeg},
+        unit_checked,
+    )
+
+
+def _choose_rows(
+    declared: StreamInfo, named: list[Channel], wanted: tuple[str, ...]
+) -> tuple[list[int], list[str]]:
+    """The rows to keep, and the labels of would-be EEG that is dropped on a guess."""
+    eeg = [row for row, channel in enumerate(named) if channel.role == "eeg"]
+    others = [row for row, channel in enumerate(named) if channel.role in ROLES[1:]]
+    labels = [named[row].label for row in eeg]
+    if not eeg:
+        raise PbciError(
+            f"{declared.name} has no EEG channel, only "
+            f"{', '.join(channel.label for channel in named) or 'nothing'}. "
+            "Choose another source, or give --device a profile with the channels' roles."
+        )
+    if wanted:
+        usable = [*others, *eeg]
+        rows = {declared.channels[row].label.casefold(): row for row in usable}
+        rows |= {named[row].label.casefold(): row for row in usable}
+        found = [rows.get((standard_label(label) or label).casefold()) for label in wanted]
+        unknown = [label for label, row in zip(wanted, found, strict=True) if row is None]
+        if unknown or not set(found) & set(eeg):
+            raise PbciError(
+                f"--channels names what is no EEG channel of {declared.name}: "
+                f"{', '.join(unknown or wanted)}. Choose from {', '.join(labels)}."
+            )
+        return sorted(row for row in usable if row in found or row in others), []
+    strays = [row for row in eeg if not standard_label(named[row].label.partition("#")[0])]
+    if is_laid_out(declared) or 2 * len(strays) >= len(eeg):
+        strays = []
+    return sorted({*eeg, *others} - set(strays)), [named[row].label for row in strays]
+
+
+def _check_limits(name: str, channels: int, rate: float) -> list[str]:
+    if channels > MOST_CHANNELS:
+        raise PbciError(
+            f"{name} has {channels} EEG channels; pbci takes {MOST_CHANNELS}. "
+            "Choose some with --channels."
+        )
+    if rate > HIGHEST_RATE:
+        raise PbciError(
+            f"{name} runs at {rate:g} Hz; pbci takes up to {HIGHEST_RATE:g}. Set a lower rate."
+        )
+    warnings = []
+    if channels > _MOST_TESTED_CHANNELS:
+        warnings.append(
+            f"{channels} EEG channels are more than the {_MOST_TESTED_CHANNELS} that the "
+            "pipelines are made for. Choose some with --channels."
+        )
+    if rate < _LOWEST_TESTED_RATE:
+        warnings.append(f"{rate:g} Hz is below the 125 Hz that the pipelines are made for.")
+    return warnings
+
+
+def _gain(
+    channel: Channel, declared: StreamInfo, profile: Profile | None, options: ReadOptions
+) -> float | None:
+    """Microvolts for each declared unit; None for a channel that keeps its own unit."""
+    own = microvolts_per(channel.unit)
+    if channel.role not in _HEAD_ROLES:
+        return own if channel.role == "ecg" else None
+    if options.unit:
+        return parse_unit(options.unit)
+    if profile and profile.unit:
+        already_applied = declared.device == profile.name
+        if not own or (profile.force_unit and not already_applied):
+            return microvolts_per(profile.unit)
+    return own or 1.0

@@ -1,0 +1,125 @@
+"""Recognises a device, and gives each channel its label and role."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from pbci.acquisition.profiles import Profile, matches, shipped_profiles
+from pbci.acquisition.roles import OTHER, role_of
+from pbci.acquisition.units import MICROVOLTS
+from pbci.electrodes import standard_label
+from pbci.errors import PbciError
+from pbci.streams import ROLES, Channel, StreamInfo
+
+_NUMBERED = re.compile(r"((eeg|exg)?[\W_]*(ch|chan|channel)|eeg)?[\W_]*\d*", re.I)
+_BANK_PIN = re.compile(r"[A-H]\d\d?")
+
+
+def is_laid_out(info: StreamInfo) -> bool:
+    """Whether the channels are described as pbci itself describes them."""
+    return all(
+        channel.label
+        and channel.role.casefold() in ROLES
+        and (channel.role.casefold() != "eeg" or channel.unit == MICROVOLTS)
+        for channel in info.channels
+    )
+
+
+def recognise(declared: StreamInfo) -> Profile | None:
+    """The shipped profile that a source names itself, or that its name and labels point to."""
+    profiles = shipped_profiles()
+    if declared.device and declared.device != "biosemi":  # that one leaves the cap open
+        return profiles.get(declared.device)
+    labels = [c.label for c in declared.channels if role_of(c, c.label, None) == "eeg"]
+    sites = [site for label in labels if (site := standard_label(label))]
+    banks = _bank_pins(declared)
+    name = "BioSemi" if banks or declared.device else declared.name
+    named = [profile for profile in profiles.values() if matches(name, profile.streams)]
+    for profile in named:
+        if banks:
+            fits = set(profile.pins) == banks
+        elif all(_NUMBERED.fullmatch(label) for label in labels):
+            fits = len(labels) == len(profile.labels)
+        else:
+            fits = set(sites) == set(profile.labels)
+        if fits and profile.labels:
+            return profile
+    if general := [profile for profile in named if not profile.labels]:
+        return general[0]
+    if is_laid_out(declared) or len(sites) < 4:
+        return None
+    return next((p for p in profiles.values() if p.streams and list(p.labels) == sites), None)
+
+
+def name_channels(declared: StreamInfo, profile: Profile | None) -> tuple[list[Channel], list[str]]:
+    """Every declared channel, with a standard label where it has one; and warnings."""
+    pins = _pins(declared, profile)
+    labels = [pins.get(c.label.strip().casefold(), c.label.strip()) for c in declared.channels]
+    pairs = list(zip(declared.channels, labels, strict=True))
+    roles = [role_of(channel, label, profile) for channel, label in pairs]
+    if "eeg" not in roles:  # the types may be of the maker's own invention
+        untyped = (role_of(Channel(channel.label), label, profile) for channel, label in pairs)
+        roles = [new if old == OTHER else old for old, new in zip(roles, untyped, strict=True)]
+    warnings = []
+    eeg = [row for row, role in enumerate(roles) if role == "eeg"]
+    if profile and profile.labels and all(_NUMBERED.fullmatch(labels[row]) for row in eeg):
+        warnings += _label_in_order(declared, profile, eeg, labels, roles)
+    for row, label in enumerate(labels):
+        if not re.sub(r"(?i)eeg|\W", "", label):
+            labels[row] = f"Ch{row + 1}"
+        elif roles[row] == "eeg":
+            labels[row] = standard_label(label) or label
+    warnings += _tell_apart(labels, roles)
+    named = zip(declared.channels, labels, roles, strict=True)
+    return [replace(channel, label=label, role=role) for channel, label, role in named], warnings
+
+
+def _bank_pins(declared: StreamInfo) -> set[str]:
+    """BioSemi's A1 … H32, if that is how the channels are labelled."""
+    pins = {channel.label for channel in declared.channels if _BANK_PIN.fullmatch(channel.label)}
+    return pins if {"A3", "A4"} <= pins else set()
+
+
+def _pins(declared: StreamInfo, profile: Profile | None) -> dict[str, str]:
+    banks = _bank_pins(declared)
+    if not profile or not profile.pins:
+        return {pin.casefold(): f"Pin{pin}" for pin in banks}  # pin C3 does not lie at the site C3
+    if banks and banks != set(filter(_BANK_PIN.fullmatch, profile.pins)):
+        raise PbciError(
+            f"{declared.name} has {len(banks)} electrodes, but the profile {profile.name} is for "
+            f"{len(profile.pins)}, and would misplace them. Name the cap's own with --device."
+        )
+    pairs = zip(profile.pins, profile.labels, strict=True)
+    # Outside the banks, A1 and A2 are the ears.
+    return {pin.casefold(): label for pin, label in pairs if banks or pin not in ("A1", "A2")}
+
+
+def _label_in_order(
+    declared: StreamInfo, profile: Profile, eeg: list[int], labels: list[str], roles: list[str]
+) -> list[str]:
+    count = len(profile.labels)
+    if len(eeg) < count:
+        raise PbciError(
+            f"{declared.name} has {len(eeg)} unnamed EEG channels, but the profile {profile.name} "
+            f"has {count} labels. Give --device a profile that fits."
+        )
+    for row, label in zip(eeg, profile.labels, strict=False):
+        labels[row] = label
+        roles[row] = role_of(Channel(declared.channels[row].label), label, profile)
+    for row in eeg[count:]:
+        roles[row] = OTHER
+    if len(eeg) == count:
+        return []
+    return [f"Only the first {count} of {len(eeg)} channels are used, as in {profile.name}."]
+
+
+def _tell_apart(labels: list[str], roles: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    renamed = []
+    for row, label in enumerate(labels):
+        if roles[row] in ROLES:
+            seen[label.casefold()] += 1
+            if (number := seen[label.casefold()]) > 1:
+                labels[row] = f"{label}#{number}"
+                renamed.append(labels[row])
+    return [f"Labels occur twice; the later ones are now {', '.join(renamed)}."] if renamed else []
