@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pbci.errors import PbciError
 from pbci.streams import Array
 
 _RANK_TOLERANCE = 1e-8
@@ -16,12 +15,7 @@ def ssd(band: Array, surround: Array, count: int) -> Array:
     would. They have unit variance in the band, and there are no more than it has dimensions.
     """
     powers, axes = np.linalg.eigh(band)
-    real = powers > max(_RANK_TOLERANCE * powers[-1], 1e-12)
-    if not real.any():
-        raise PbciError(
-            "No signal is left for spatial filters: the channels are flat, or all carry the "
-            "same as the EOG. Check the electrodes, or use --option eog=off."
-        )
+    real = powers > _RANK_TOLERANCE * powers[-1]
     whitener = (axes[:, real] / np.sqrt(powers[real])).T
     _, rotation = np.linalg.eigh(whitener @ surround @ whitener.T)
     return np.asarray(rotation.T[:count] @ whitener)

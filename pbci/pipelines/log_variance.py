@@ -101,15 +101,15 @@ class LogVariancePipeline(Pipeline):
 
     def fit(self, windows: Windows) -> Arrays:
         task = windows[~windows.is_baseline]
-        for role, values in zip(
-            self.options.physiology, task.observed["physiology"].T, strict=True
-        ):
-            if np.isnan(values).mean() > 0.5:
-                raise PbciError(
-                    f"The {role} channel gives no {MEASURES[role].name.replace('_', ' ')} for most "
-                    "of the calibration. Check the sensor, or leave it out of --option physiology."
-                )
-        filters = self.fit_filters(task, self.eog.fit(task.observed["eog"].mean(axis=0)))
+        _check_sensors(self.options.physiology, task.observed["physiology"])
+        cleaner = self.eog.fit(task.observed["eog"].mean(axis=0))
+        variances = np.einsum("bcr,cr->bc", cleaner @ task.observed["covariance"].mean(0), cleaner)
+        if variances.max(axis=1).min() <= _LEAST_VARIANCE:
+            raise PbciError(
+                "No signal is left to learn from: the channels are flat, or carry only what the "
+                "EOG does. Check the electrodes and the reference, or use --option eog=off."
+            )
+        filters = self.fit_filters(task, cleaner)
         features = _features(filters, windows.observed)
         centring, centred = fit_centring(features, windows, self.options.drift)
         readout = self.fit_readout(centred, task)
@@ -152,3 +152,12 @@ def _measure_reader(frontend: Frontend, role: str) -> Callable[[], float]:
             f"(--source MAIN+lsl:NAME), or calibrate without {role}."
         )
     return MEASURES[role].reader(frontend.raw, rows[0])
+
+
+def _check_sensors(roles: tuple[str, ...], measures: Array) -> None:
+    for role, values in zip(roles, measures.T, strict=True):
+        if np.isnan(values).mean() > 0.5:
+            raise PbciError(
+                f"The {role} channel gives no {MEASURES[role].name.replace('_', ' ')} for most "
+                "of the calibration. Check the sensor, or leave it out of --option physiology."
+            )

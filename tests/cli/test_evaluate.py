@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -8,8 +9,9 @@ from pbci.acquisition.simulator import SimulatedOperator
 from pbci.cli import build_app
 from pbci.errors import PbciError
 from pbci.pipelines import PIPELINES
-from pbci.recordings.xdf_writer import write_xdf
-from pbci.streams import Marker
+from pbci.recordings.xdf_writer import XdfWriter, write_xdf
+from pbci.streams import Channel, Chunk, Marker, StreamInfo
+from tests.pipelines.simulated_body import body_signals
 from tests.support import assert_refused, run_pbci
 
 LEVELS = ("rest", "high", "high", "rest")
@@ -87,3 +89,23 @@ def test_flags_that_do_not_go_together_are_refused(paths):
 
 def test_unknown_markers_get_one_message(paths):
     assert_refused(run_pbci("evaluate", paths[0]), "S 4r", "--label")
+
+
+def test_physiology_comes_from_further_streams_of_an_xdf_file(tmp_path):
+    """Load shows in the body alone."""
+    recording = SimulatedOperator(("Fz", "Pz"), 250, effect=0).record([(x, 30) for x in LEVELS])
+    load = np.repeat([level == "high" for level in LEVELS], 30 * 100)
+    body = body_signals(65 + 15 * load, 14 + 6 * load, 5 + load, 100)
+    sensors = (Channel("ECG", "ecg"), Channel("RSP", "respiration"), Channel("EDA", "eda"))
+    with (tmp_path / "both.xdf").open("wb") as file:
+        writer = XdfWriter(file)
+        writer.write_samples(writer.add_signal(recording.info), recording.samples)
+        second = writer.add_signal(StreamInfo("Body", 100, sensors), "Physiology")
+        writer.write_samples(second, Chunk(body, np.arange(len(load)) / 100))
+        writer.write_text(writer.add_text("Markers"), recording.markers)
+        writer.write_footers()
+    pipelines = ("--pipeline", "channel-lda", "--pipeline", "channel-ridge", "--json")
+    output = evaluate(tmp_path / "both.xdf", *pipelines, "--option", "channel-lda.physiology=true")
+    fused, eeg_alone = json.loads(output)["results"]
+    assert fused["auc"] > 0.9
+    assert eeg_alone["auc"] < 0.75

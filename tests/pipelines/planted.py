@@ -1,50 +1,50 @@
-"""Simulated recordings in which known sources follow a known course."""
-
-from dataclasses import dataclass
+"""Recordings whose content is known exactly, and a pipeline's view of them."""
 
 import numpy as np
-from scipy import signal
 
-from pbci.streams import Channel, Chunk, Marker, Recording, StreamInfo
+from pbci.calibration.labels import Labelling
+from pbci.calibration.windows import collect_windows
+from pbci.dsp.frontend import Frontend, Montage
+from pbci.monitor import score_recording
+from pbci.pipelines import make_pipeline
+from pbci.streams import Channel, Chunk, Recording, StreamInfo
 
-RATE = 128
-LABELS = tuple(f"E{number}" for number in range(1, 25))
+RATE = 256
+BIOSEMI_64 = tuple(
+    "Fp1 AF7 AF3 F1 F3 F5 F7 FT7 FC5 FC3 FC1 C1 C3 C5 T7 TP7 CP5 CP3 CP1 P1 P3 P5 P7 P9 PO7 PO3 "  # noqa: SIM905
+    "O1 Iz Oz POz Pz CPz Fpz Fp2 AF8 AF4 AFz Fz F2 F4 F6 F8 FT8 FC6 FC4 FC2 FCz Cz C2 C4 C6 T8 "
+    "TP8 CP6 CP4 CP2 P2 P4 P6 P8 P10 PO8 PO4 O2".split()
+)
 
 
-@dataclass
-class Planted:
-    recording: Recording
-    theta: np.ndarray  # the patterns
-    alpha: np.ndarray
-    beta: np.ndarray
+def sine(hz, amplitude, seconds=12, phase=0.3):
+    return amplitude * np.sin(2 * np.pi * hz * np.arange(seconds * RATE) / RATE + phase)
 
 
-def plant(course, markers, seconds=15, seed=0):
-    """Theta and beta rise with `course`, a number for each block, and alpha falls with it.
+def recording_of(channels, markers=()):
+    """From {label: samples}."""
+    info = StreamInfo("planted", RATE, tuple(Channel(x, "eeg", "microvolts") for x in channels))
+    data = np.array(list(channels.values()))
+    return Recording(info, Chunk(data, np.arange(data.shape[1]) / RATE), tuple(markers))
 
-    They lie among stronger rhythms of the same bands, which wax and wane by themselves.
-    """
-    rng = np.random.default_rng(seed)
-    count = len(course) * seconds * RATE
 
-    def rhythms(band, number):
-        sos = signal.butter(2, band, "bandpass", fs=RATE, output="sos")
-        waves = signal.sosfilt(sos, rng.standard_normal((number, count)))
-        return waves / waves.std()
+def pipeline_for(name, labels, **options):
+    return make_pipeline(name, Montage(tuple(labels)), options)
 
-    strength = np.repeat(np.exp(0.8 * (np.array(course) - np.mean(course))), seconds * RATE)
-    followers = [
-        rhythms((5, 6.5), 1) * strength,
-        rhythms((9, 12), 1) / strength,
-        rhythms((21, 25), 1) * strength,
-    ]
-    others = np.vstack([rhythms((5, 6.5), 3), rhythms((9, 12), 3)])
-    others *= 1.5 * np.exp(0.15 * rhythms((0.02, 0.2), len(others)))
-    sources = np.vstack([*followers, others, 0.7 * rhythms((1, 40), 30)])
-    mixing = 2 * np.random.default_rng(1000).standard_normal((len(LABELS), len(sources)))
-    recording = Recording(
-        StreamInfo("planted", RATE, tuple(Channel(x, "eeg") for x in LABELS), simulated=True),
-        Chunk((mixing @ sources).astype(np.float32), np.arange(count) / RATE),
-        tuple(Marker(number * seconds, text) for number, text in enumerate(markers)),
-    )
-    return Planted(recording, *mixing.T[:3])
+
+def last_observation(pipeline, recording):
+    """As a batch of one window."""
+    frontend = Frontend(recording.info, pipeline.montage, 0.5)
+    observe = pipeline.observer(frontend)
+    list(frontend.push(recording.samples))
+    return {key: np.array(array)[None] for key, array in observe().items()}
+
+
+def windows_of(name, recording, **options):
+    pipeline = pipeline_for(name, recording.info.eeg_labels, **options)
+    return pipeline, collect_windows(pipeline, [recording], Labelling())[0]
+
+
+def mean_workload(model, recording, start, stop):
+    scores = score_recording(recording, model, 1)
+    return np.mean([s["workload"] for s in scores if start <= s["t"] <= stop and not s["reason"]])

@@ -119,6 +119,14 @@ def test_eye_activity_in_the_theta_band_is_regressed_out(role, tmp_path):
     assert theta(leaky, setting) == pytest.approx(truth, abs=0.1)
 
 
+@pytest.mark.parametrize("name", ["csp", "channel-lda"])
+def test_a_channel_that_only_mirrors_the_eog_is_refused(name):
+    recording = record(channels=("Fp1", "Cz"))
+    recording = replace(recording, info=replace(recording.info, reference="average"))
+    with pytest.raises(PbciError, match="No signal is left"):
+        calibrate([recording], name, {"eog": "frontal"})
+
+
 def test_a_model_refuses_a_stream_without_its_eog_channel():
     with pytest.raises(PbciError, match=r"lacks VEOG.*channels are: none"):
         calibrate([record()], "csp", {"eog": "VEOG"})

@@ -128,11 +128,6 @@ def test_ssd_puts_the_peakiest_source_first_and_keeps_to_the_rank():
         assert likeness(pattern, mixing[:, source]) == pytest.approx(1)
 
 
-def test_ssd_of_no_signal_is_refused():
-    with pytest.raises(PbciError, match="No signal is left"):
-        ssd(np.zeros((3, 3)), np.zeros((3, 3)), 15)
-
-
 def test_cspoc_finds_opposed_pairs_in_order_and_passes_over_a_parallel_one():
     rng = np.random.default_rng(0)
     courses = rng.uniform(-1, 1, (2000, 5)) * [0.9, 0.8, 0.5, 0.3, 0.3]
