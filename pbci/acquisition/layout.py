@@ -34,6 +34,10 @@ class Layout:
     labels: Mapping[str, str] = field(default_factory=dict)  # the EEG's, by declared label
     unit_checked: bool = True  # False if the sample was flat
 
+    @classmethod
+    def unchanged(cls, info: StreamInfo) -> "Layout":
+        return cls(info, np.arange(len(info.channels)), np.ones((len(info.channels), 1)))
+
     def apply(self, chunk: Chunk) -> Chunk:
         """As float32. Shares the chunk's memory where nothing changes."""
         if self._span and chunk.data.dtype == np.float32:

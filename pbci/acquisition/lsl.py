@@ -1,111 +1,176 @@
 """An LSL stream, and its markers, as a source."""
 
-import threading
-from collections import deque
-from collections.abc import Iterator
-from typing import Any
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-import pylsl
-from pylsl.util import LostError
-from pylsl.util import TimeoutError as LslTimeoutError
-
+from pbci.acquisition.address import Address, Options
+from pbci.acquisition.clock import GapCounter
+from pbci.acquisition.lsl_inlet import GONE, Directory, Found, Inlet, is_named, search
+from pbci.acquisition.lsl_markers import MarkerStreams
+from pbci.acquisition.profiles import Profile
+from pbci.acquisition.roles import PHYSIOLOGY, role_of
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
 from pbci.errors import PbciError
 from pbci.recordings.stream_xml import parse_stream_xml
-from pbci.streams import Chunk, Marker, StreamInfo
+from pbci.streams import Channel, Chunk, StreamInfo
 
 _SEARCH_SECONDS = 0.5
-_CONNECT_SECONDS = 3.0
+_TWIN_SECONDS = 1.5  # for namesakes to show that they send
+_LOOK_AROUND_SECONDS = 0.5
+_SILENCE_SECONDS = 3.0
 _MOST_SAMPLES = 1024
 
 
-def _name_is(name: str) -> str:
-    """An XPath test; XPath has no escapes, so quotes are spliced in."""
-    return "name=concat('', '" + name.replace("'", "', \"'\", '") + "')"
+class LslOptions(Options):
+    markers: str = ""  # names, with commas between
+    host: str | None = None
+    source_id: str | None = None
 
 
-def _connect(found: Any) -> Any:
-    # liblsl's own recovery would hide a loss, and a change of rate, from us.
-    inlet = pylsl.StreamInlet(
-        found, max_buflen=60, recover=False, processing_flags=pylsl.proc_clocksync
-    )
-    inlet.time_correction(_CONNECT_SECONDS)
-    inlet.open_stream(_CONNECT_SECONDS)
-    return inlet
+def make(address: Address, profile: Profile | None) -> Source:
+    if not address.target:
+        raise PbciError("Name the LSL stream, as in lsl:NAME. `pbci devices` lists the streams.")
+    options = address.options(LslOptions)
+    markers = [name.strip() for name in options.markers.split(",") if name.strip()]
+    return LslSource(address.target, markers, host=options.host, source_id=options.source_id)
 
 
 class LslSource(Source):
-    def __init__(self, name: str) -> None:
+    """A name may end in `*`. Listens to `NAME-Markers`, `NAME Markers` and to `markers`."""
+
+    def __init__(
+        self,
+        name: str,
+        markers: Sequence[str] = (),
+        *,
+        host: str | None = None,
+        source_id: str | None = None,
+    ) -> None:
         self._name = name
-        self._inlet: Any = None
-        self._info: StreamInfo | None = None
-        self._markers: _MarkerListener | None = None
+        self._marker_names = markers
+        self._host = host
+        self._source_id = source_id
+        self._inlet: Inlet | None = None
+        self._markers: MarkerStreams | None = None
+        self._directory: Directory | None = None
 
     def open(self) -> None:
-        # Asking for two makes the search last its whole time, so that a tie shows.
-        found = pylsl.resolve_bypred(_name_is(self._name), minimum=2, timeout=_SEARCH_SECONDS)
-        if not found:
-            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
-        if len(found) > 1:
-            hosts = ", ".join(f"{each.source_id()} on {each.hostname()}" for each in found)
-            raise PbciError(f"Several LSL streams are named {self._name!r}: {hosts}. Rename one.")
-        self._markers = _MarkerListener(f"{self._name}-Markers")
+        streams = search(_SEARCH_SECONDS, self._name, *self._marker_names)
+        candidates = self._candidates(streams)
+        self._names = {found.name for found in candidates}
+        self._markers = MarkerStreams(self._holds_markers)
+        self._markers.connect(streams)
+        self._directory = Directory.shared()
         try:
-            self._inlet = _connect(found[0])
-            self._info = parse_stream_xml(self._inlet.info(_CONNECT_SECONDS).as_xml())
-        except (LostError, LslTimeoutError) as error:
-            raise SourceUnavailable(f"The LSL stream {self._name!r} does not answer.") from error
+            self._inlet = self._choose(candidates)
+            self._info: StreamInfo | None = _describe(self._inlet)
+        except GONE as error:
+            raise SourceUnavailable(
+                f"The LSL stream {self._name!r} does not answer. Check its host's firewall."
+            ) from error
+        self._markers.wait()
+        self._names = {self._inlet.found.name}
+        self._gaps = GapCounter(self._info.rate) if self._info.rate > 0 else None
+        self._last_sample = self._last_look = time.monotonic()
 
     def read(self, timeout: float) -> Iterator[SourceEvent]:
+        assert self._inlet and self._markers
         if self._info:
             yield self._info
             self._info = None
         while True:
             try:
-                data, stamps = self._inlet.pull_chunk(
-                    timeout, _MOST_SAMPLES, min_samples=1, as_numpy=True
-                )
-            except LostError as error:
+                data, stamps = self._inlet.pull(timeout, _MOST_SAMPLES)
+            except GONE as error:
                 raise SourceUnavailable(f"The LSL stream {self._name!r} has ended.") from error
-            while self._markers and self._markers.heard:
-                yield self._markers.heard.popleft()
             if len(stamps):
+                self._last_sample = time.monotonic()
+                self._markers.follow(float(stamps[-1]))
+            yield from self._markers.heard()
+            if len(stamps):
+                yield from self._gaps.losses(stamps) if self._gaps else ()
                 yield Chunk(data.T, stamps)
             if len(stamps) < _MOST_SAMPLES:
-                return
+                break
             timeout = 0.0
+        if time.monotonic() - self._last_look > _LOOK_AROUND_SECONDS:
+            self._look_around()
 
     def close(self) -> None:
-        if self._markers:
-            self._markers.stop()
-        self._inlet = self._markers = None
+        self._inlet = self._markers = self._directory = None
+
+    def _is_ours(self, found: Found) -> bool:
+        return (
+            is_named(found, self._name)
+            and (self._host or found.host).casefold() == found.host.casefold()
+            and self._source_id in (None, found.source_id)
+        )
+
+    def _holds_markers(self, found: Found) -> bool:
+        if found.name.endswith(("-Markers", " Markers")) and found.name[:-8] in self._names:
+            return (self._host or found.host).casefold() == found.host.casefold()
+        return any(is_named(found, name) for name in self._marker_names)
+
+    def _candidates(self, streams: list[Found]) -> list[Found]:
+        named = [found for found in streams if self._is_ours(found)]
+        if not named:
+            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
+        signals = [found for found in named if not found.is_text]
+        if not signals:
+            raise PbciError(
+                f"The LSL stream {self._name!r} holds text, not a signal. Name the EEG stream, "
+                f"and this one for its markers: lsl:EEG?markers={self._name}"
+            )
+        # Some bridges publish their motion and pulse streams under the EEG's name.
+        return [found for found in signals if found.kind.casefold() == "eeg"] or signals
+
+    def _choose(self, candidates: list[Found]) -> Inlet:
+        if len(candidates) == 1:
+            return _open(candidates[0])
+        inlets = []
+        for found in candidates:
+            with suppress(*GONE):
+                inlets.append(_open(found))
+        deadline = time.monotonic() + _TWIN_SECONDS
+        while time.monotonic() < deadline and not all(each.has_samples() for each in inlets):
+            time.sleep(0.05)
+        sending = [inlet for inlet in inlets if inlet.has_samples()]
+        if len(sending) == 1:
+            return sending[0]
+        if not sending:
+            raise SourceUnavailable(f"No LSL stream named {self._name!r} is sending.")
+        listed = "; ".join(
+            f"{found.name} on host {found.host}, source_id {found.source_id!r}"
+            for found in (inlet.found for inlet in sending)
+        )
+        raise PbciError(
+            f"Several LSL streams are named {self._name!r}: {listed}. "
+            "Rename one, or choose with ?host=HOST or ?source_id=ID."
+        )
+
+    def _look_around(self) -> None:
+        assert self._directory and self._markers and self._inlet
+        self._last_look = time.monotonic()
+        streams = self._directory.streams()
+        self._markers.connect(streams)
+        if self._last_look - self._last_sample > _SILENCE_SECONDS:
+            # A host that vanishes closes no socket, and a program that hangs may be started twice.
+            uids = {found.uid for found in streams if self._is_ours(found) and not found.is_text}
+            if uids != {self._inlet.found.uid}:
+                raise SourceUnavailable(f"The LSL stream {self._name!r} has gone quiet.")
 
 
-class _MarkerListener:
-    """On its own thread, since a marker stream may come and go while the EEG flows."""
+def _open(found: Found) -> Inlet:
+    inlet = Inlet(found)
+    inlet.synchronise()  # first, so that no backlog builds up meanwhile
+    inlet.subscribe()
+    return inlet
 
-    def __init__(self, name: str) -> None:
-        self.heard: deque[Marker] = deque(maxlen=10_000)
-        self._name = name
-        self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="pbci-markers", daemon=True)
-        self._thread.start()
 
-    def stop(self) -> None:
-        self._stopping.set()
-        self._thread.join()
-
-    def _run(self) -> None:
-        while not self._stopping.is_set():
-            found = pylsl.resolve_bypred(_name_is(self._name), timeout=_SEARCH_SECONDS)
-            if not found:
-                self._stopping.wait(1.0)
-                continue
-            try:
-                inlet = _connect(found[0])
-                while not self._stopping.is_set():
-                    sample, stamp = inlet.pull_sample(0.25)
-                    if sample:
-                        self.heard.append(Marker(stamp, str(sample[0])))
-            except (LostError, LslTimeoutError):
-                continue
+def _describe(inlet: Inlet) -> StreamInfo:
+    info, kind = parse_stream_xml(inlet.xml()), inlet.found.kind
+    if role_of(Channel("", kind), "", None) not in PHYSIOLOGY:
+        return info
+    return replace(info, channels=tuple(replace(c, role=c.role or kind) for c in info.channels))

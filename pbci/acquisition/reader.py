@@ -1,28 +1,22 @@
 """Runs a source on its own thread: reconnects, applies the layout, and buffers."""
 
 import logging
+import math
 import threading
-from dataclasses import dataclass
 
-from pbci.acquisition.layout import Layout, find_layout, seconds_to_sample
+from pbci.acquisition.intake import Intake
 from pbci.acquisition.ring import RingBuffer
-from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnavailable
+from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnavailable, Trouble
 from pbci.errors import PbciError
 from pbci.streams import Chunk, Loss, StreamInfo
+
+__all__ = ["Reader", "Trouble"]
 
 logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
 _FIRST_RETRY_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 2.0
-
-
-@dataclass(frozen=True)
-class Trouble:
-    """Why there is no signal. Sent once, until the cause changes."""
-
-    message: str
-    needs_user: bool
 
 
 class Reader:
@@ -32,13 +26,10 @@ class Reader:
         self._thread = threading.Thread(target=self._run, name="pbci-reader", daemon=True)
         self._stopping = threading.Event()
         self._ready = threading.Condition()
-        self._events: list[SourceEvent | Trouble] = []
+        self._events: list[SourceEvent] = []
         self._ring = RingBuffer(0, 1)
         self._wake_at = 1
         self._interrupted = False
-        self._declared: StreamInfo | None = None
-        self._layout: Layout | None = None
-        self._sample: list[Chunk] = []
         self._trouble: Trouble | None = None
 
     def start(self) -> None:
@@ -56,7 +47,7 @@ class Reader:
             self._interrupted = True
             self._ready.notify()
 
-    def take(self, timeout: float, samples: int = 1) -> list[SourceEvent | Trouble]:
+    def take(self, timeout: float, samples: int = 1) -> list[SourceEvent]:
         """All that has come, in pbci's conventions. Waits for `samples`, or for another event."""
         with self._ready:
             self._wake_at = samples
@@ -70,12 +61,13 @@ class Reader:
     def _run(self) -> None:
         delay = _FIRST_RETRY_SECONDS
         while not self._stopping.is_set():
-            self._declared = self._layout = None
+            intake = Intake(self._options, laid_out=self.source.laid_out)
             try:
                 self.source.open()
                 while not self._stopping.is_set():
                     for event in self.source.read(0.25):
-                        self._accept(event)
+                        for ready in intake.accept(event):
+                            self._deliver(ready)
             except (SourceUnavailable, PbciError) as error:
                 self._report(Trouble(str(error), needs_user=isinstance(error, PbciError)))
             except Exception as error:
@@ -83,34 +75,27 @@ class Reader:
                     logger.exception("Unexpected error in a source")
             finally:
                 self.source.close()
-            delay = _FIRST_RETRY_SECONDS if self._layout else min(2 * delay, _LONGEST_RETRY_SECONDS)
+            delay = (
+                _FIRST_RETRY_SECONDS if intake.layout else min(2 * delay, _LONGEST_RETRY_SECONDS)
+            )
             self._stopping.wait(delay)
 
-    def _accept(self, event: SourceEvent) -> None:
-        if isinstance(event, StreamInfo):
-            self._declared, self._layout, self._sample = event, None, []
-        elif not isinstance(event, Chunk):
+    def _deliver(self, event: SourceEvent) -> None:
+        if isinstance(event, Chunk):
+            self._write(event)
+        elif isinstance(event, StreamInfo):
+            self._begin(event)
+        elif isinstance(event, Trouble):
+            self._report(event)
+        else:
             self._post(event)
-        elif self._layout:
-            self._write(self._layout.apply(event))
-        elif self._declared and len(event):
-            self._sample_stream(self._declared, event)
 
-    def _sample_stream(self, declared: StreamInfo, chunk: Chunk) -> None:
-        """Hold the first samples back until they show the stream's true unit and rate."""
-        self._sample.append(chunk)
-        if abs(chunk.stamps[-1] - self._sample[0].stamps[0]) < seconds_to_sample(declared):
-            return
-        sample, self._sample = Chunk.join(self._sample), []
-        layout = self._layout = find_layout(declared, sample, self._options)
+    def _begin(self, info: StreamInfo) -> None:
         self._trouble = None
         with self._ready:
             self._empty_ring()
-            self._events.append(layout.info)
-            capacity = round(_BUFFER_SECONDS * layout.info.rate)
-            self._ring = RingBuffer(len(layout.info.channels), capacity)
-            self._write(layout.apply(sample))
-            self._ready.notify()
+            self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * info.rate))
+            self._post(info)
 
     def _write(self, chunk: Chunk) -> None:
         with self._ready:
@@ -118,7 +103,7 @@ class Reader:
             if len(self._ring) >= self._wake_at:
                 self._ready.notify()
 
-    def _post(self, event: SourceEvent | Trouble) -> None:
+    def _post(self, event: SourceEvent) -> None:
         with self._ready:
             self._events.append(event)
             self._ready.notify()

@@ -7,6 +7,7 @@ from pbci.streams import Channel
 
 TRIGGER = "trigger"
 OTHER = "other"
+PHYSIOLOGY = ("ecg", "respiration", "eda")
 
 _TYPES = {
     "": "eeg", "eeg": "eeg", "eog": "eog", "veog": "eog", "heog": "eog", "ecg": "ecg", "ekg": "ecg",

@@ -6,8 +6,17 @@ from dataclasses import dataclass
 
 from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
 
+
+@dataclass(frozen=True)
+class Trouble:
+    """What is wrong with a source. Sent once, until the cause changes."""
+
+    message: str
+    needs_user: bool
+
+
 # A StreamInfo comes before the first Chunk, and again whenever the device's setup changes.
-SourceEvent = StreamInfo | Chunk | Marker | Contact | Loss
+SourceEvent = StreamInfo | Chunk | Marker | Contact | Loss | Trouble
 
 
 class SourceUnavailable(Exception):
@@ -29,6 +38,8 @@ class Source(ABC):
     One thread calls open, read … read, close, and starts over after any error.
     A PbciError says that the user has something to put right.
     """
+
+    laid_out = False  # True: it gives pbci's conventions already, and no layout is applied
 
     @abstractmethod
     def open(self) -> None:

@@ -1,25 +1,66 @@
 """From the text of `--source` to a Source."""
 
+import re
+from importlib import import_module
 from pathlib import Path
 
+from pbci.acquisition.address import Address
+from pbci.acquisition.profiles import Profile, find_profile
 from pbci.acquisition.source import ReadOptions, Source
+from pbci.acquisition.units import parse_unit
 from pbci.errors import PbciError
+
+# Each scheme is a module of this package with a function `make(address, profile)`.
+SCHEMES = {
+    "lsl": "lsl:NAME",
+    "brainflow": "brainflow:BOARD",
+    "rda": "rda://HOST:PORT",
+    "actiview": "actiview://HOST:PORT",
+    "cortex": "cortex://HOST:PORT",
+    "thinkgear": "thinkgear:SERIAL_PORT, thinkgear://HOST:PORT",
+    "sim": "sim:",
+}
+
+_SCHEME = re.compile(r"\s*[a-z][a-z0-9]+:", re.I)  # one letter is a Windows drive
 
 
 def make_source(spec: str | None, options: ReadOptions) -> Source:
     """Checks what can be checked without connecting. No `spec`: the device's default source."""
-    if spec is None:
-        raise PbciError("No source is named. Give --source (try --source sim:) or --device.")
-    scheme, _, rest = spec.partition(":")
-    if scheme == "lsl":
-        from pbci.acquisition.lsl import LslSource
+    profile = find_profile(options.device) if options.device else None
+    if options.unit:
+        parse_unit(options.unit)
+    main, *seconds = re.split(r"\+(?=lsl:)", spec or "")
+    if not main and profile and profile.source:
+        main, *own = re.split(r"\+(?=lsl:)", profile.source)
+        seconds = [*own, *seconds]
+    if not main.strip():
+        raise PbciError(
+            f"The profile {profile.name} names no source. Give --source."
+            if profile
+            else "No source is named. Give --source (try --source sim:) or --device."
+        )
+    source = _make_one(main, profile, options)
+    for second in seconds:
+        from pbci.acquisition.physiology import WithPhysiology
 
-        return LslSource(rest)
-    if scheme == "sim":
-        from pbci.acquisition.simulator import SimulatedOperator, SimulatorSource
+        source = WithPhysiology(source, _make_one(second, None, options))
+    return source
 
-        return SimulatorSource(SimulatedOperator(seed=1))
+
+def _make_one(spec: str, profile: Profile | None, options: ReadOptions) -> Source:
+    address = Address.parse(spec)
+    if _SCHEME.match(spec) and address.scheme in SCHEMES:
+        source: Source = import_module(f"{__package__}.{address.scheme}").make(address, profile)
+        return source
+    path = Path(spec).expanduser()
+    if not path.exists() and (_SCHEME.match(spec) or not path.suffix):
+        raise PbciError(
+            f"{spec!r} is neither a recording nor a known source. "
+            f"Give a recording's path, or one of {', '.join(SCHEMES.values())}."
+        )
+    from pbci.acquisition.loading import load_recording
     from pbci.acquisition.playback import PlaybackSource
-    from pbci.recordings import read_recording
 
-    return PlaybackSource(read_recording(Path(spec)))
+    playback = PlaybackSource(load_recording(path, options))
+    playback.laid_out = True
+    return playback

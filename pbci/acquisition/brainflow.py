@@ -1,0 +1,167 @@
+"""Any board that the BrainFlow library drives."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
+from pylsl import local_clock
+
+from pbci.acquisition.address import Address, Options
+from pbci.acquisition.clock import SampleClock
+from pbci.acquisition.profiles import Profile
+from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
+from pbci.acquisition.wire import SILENCE_SECONDS
+from pbci.errors import PbciError
+from pbci.streams import Array, Channel, Chunk, Marker, StreamInfo
+
+_POLL_SECONDS = 0.01
+_BUFFER_SECONDS = 60
+_RELAYS = (BoardIds.PLAYBACK_FILE_BOARD, BoardIds.STREAMING_BOARD)
+_COUNT_TO_256 = (BoardIds.SYNTHETIC_BOARD, BoardIds.CYTON_BOARD)  # others' counters vary
+_PROFILES = {
+    BoardIds.CYTON_BOARD: "openbci-cyton",
+    BoardIds.CYTON_DAISY_BOARD: "openbci-cyton-daisy",
+}
+_USER_FAULTS = (
+    BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR,
+    BrainFlowExitCodes.UNSUPPORTED_BOARD_ERROR,
+    BrainFlowExitCodes.ANOTHER_BOARD_IS_CREATED_ERROR,
+)
+
+
+class BrainFlowOptions(Options):
+    """BrainFlowInputParams, and `config`: commands for config_board, with `;` between."""
+
+    serial_port: str = ""
+    mac_address: str = ""
+    ip_address: str = ""
+    ip_port: int = 0
+    ip_protocol: int = 0
+    other_info: str = ""
+    timeout: int = 0
+    serial_number: str = ""
+    file: str = ""
+    master_board: str = ""
+    config: str = ""
+
+
+def make(address: Address, profile: Profile | None) -> Source:
+    return BrainFlowSource(_board(address.target), address.options(BrainFlowOptions))
+
+
+def _board(name: str) -> Any:
+    boards = {
+        board.name.replace("_BOARD", "").lower(): board
+        for board in BoardIds
+        if board != BoardIds.NO_BOARD
+    }
+    aliases = {str(board.value): board for board in boards.values()} | {"playback": _RELAYS[0]}
+    key = re.sub(r"(?<=\w)[\s-]+", "_", name.lower()).replace("_board", "")
+    if key in boards | aliases:
+        return (boards | aliases)[key]
+    choices = ", ".join(get_close_matches(key, boards) or sorted(boards))
+    raise PbciError(
+        f"BrainFlow has no board {name!r}. Write brainflow:BOARD with one of {choices}."
+    )
+
+
+class BrainFlowSource(Source):
+    def __init__(self, board: Any, options: BrainFlowOptions) -> None:
+        if board in _RELAYS and not options.master_board:
+            raise PbciError("Name the board that gave the data, as in ?master_board=cyton.")
+        if board == BoardIds.PLAYBACK_FILE_BOARD and not Path(options.file).is_file():
+            raise PbciError(f"There is no file {options.file!r}. Name one with ?file=PATH.")
+        BoardShim.disable_board_logger()
+        self._master = _board(options.master_board) if board in _RELAYS else board
+        self._commands = list(filter(None, options.config.split(";")))
+        parameters = BrainFlowInputParams()
+        vars(parameters).update(options.model_dump(exclude={"master_board", "config"}))
+        if board in _RELAYS:
+            parameters.master_board = self._master.value
+        self._shim = BoardShim(board.value, parameters)
+        self._description = BoardShim.get_board_descr(self._master.value)
+        self._rows, self._info = _describe(self._master, self._description)
+        self._prepared = False
+
+    def open(self) -> None:
+        try:
+            self._shim.prepare_session()
+            self._prepared = True
+            for command in self._commands:
+                self._shim.config_board(command)
+            self._shim.start_stream(round(_BUFFER_SECONDS * self._info.rate))
+        except BrainFlowError as error:
+            raise self._failure(error) from error
+        self._clock = SampleClock(self._info.rate)
+        self._counter: float | None = None
+        self._announced = False
+        self._last_sample = local_clock()
+
+    def read(self, timeout: float) -> Iterator[SourceEvent]:
+        if not self._announced:
+            self._announced = True
+            yield self._info
+        time.sleep(min(timeout, _POLL_SECONDS))
+        try:
+            data = self._shim.get_board_data()
+        except BrainFlowError as error:
+            raise self._failure(error) from error
+        now = local_clock()
+        if data.shape[1]:
+            self._last_sample = now
+            yield from self._events(data, now)
+        elif now - self._last_sample > SILENCE_SECONDS:
+            raise SourceUnavailable(f"{self._info.name} has stopped sending. Check its battery.")
+
+    def close(self) -> None:
+        if self._prepared:
+            self._prepared = False
+            with suppress(BrainFlowError):
+                self._shim.release_session()
+
+    def _events(self, data: Array, arrival: float) -> Iterator[SourceEvent]:
+        if self._master in _COUNT_TO_256:
+            counters = data[self._description["package_num_channel"]]
+            before = counters[0] - 1 if self._counter is None else self._counter
+            self._counter = counters[-1]
+            steps = np.diff(counters, prepend=before) % 256
+            self._clock.skip(int(np.sum(steps[steps > 1] - 1)))
+        stamps = self._clock.stamps(data.shape[1], arrival)
+        yield from self._clock.losses()
+        codes = data[self._description["marker_channel"]]
+        yield from (Marker(float(stamps[i]), f"{codes[i]:.10g}") for i in np.flatnonzero(codes))
+        yield Chunk(data[self._rows], stamps)
+
+    def _failure(self, error: BrainFlowError) -> Exception:
+        code = BrainFlowExitCodes(error.exit_code)
+        cause = f"{self._info.name} failed with {code.name}."
+        if code in _USER_FAULTS:
+            return PbciError(f"{cause} Check the board's options, such as ?serial_port=COM3.")
+        return SourceUnavailable(f"{cause} Switch the board on, and check its port.")
+
+
+def _describe(board: Any, description: dict[str, Any]) -> tuple[list[int], StreamInfo]:
+    name, eeg = f"BrainFlow {description['name']}", description.get("eeg_channels")
+    if not eeg:
+        raise PbciError(f"{name} has no EEG channels. Choose another board.")
+    labels = dict(zip(eeg, description.get("eeg_names", "").split(","), strict=False))
+    channels = {row: Channel(labels.get(row, ""), "eeg", "µV") for row in eeg}
+    # Most boards list their EEG rows under these roles as well.
+    for role, unit in (("eog", "µV"), ("ecg", "µV"), ("eda", "")):
+        own = [row for row in description.get(f"{role}_channels", ()) if row not in channels]
+        channels |= {row: Channel(f"{role.upper()}{n}", role, unit) for n, row in enumerate(own, 1)}
+    info = StreamInfo(
+        name,
+        float(description["sampling_rate"]),
+        tuple(channels.values()),
+        device=_PROFILES.get(board),
+        simulated=board == BoardIds.SYNTHETIC_BOARD,
+    )
+    return list(channels), info

@@ -1,0 +1,110 @@
+"""Time stamps for devices that send none, and lost samples in streams that do."""
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from pbci.streams import Array, Loss
+
+_WINDOW_SECONDS = 1.0
+_STEP_SECONDS = 0.25  # a smaller error is steered away
+_SLEW = 0.02
+_DRAINING_SECONDS = 0.05  # a lag that shrinks by this much in a window is a backlog
+_LONGEST_GAP_SECONDS = 600.0  # a further jump is the sender's clock
+
+
+class SampleClock:
+    """Stamps by sample count, so that a backlog stays old, and follows the promptest arrivals."""
+
+    def __init__(self, rate: float) -> None:
+        self._period = 1 / rate
+        self._last: float | None = None
+        self._owed = 0.0
+        self._window_end = -math.inf
+        self._least_lag = math.inf
+        self._previous_lag = 0.0
+        self._lost = 0
+
+    def stamps(self, count: int, arrival: float) -> Array:
+        """For the next `count` samples, the last of which was here at `arrival`."""
+        span = count * self._period
+        last = arrival - span if self._last is None else self._last
+        lag = arrival - last - span
+        if lag < -_STEP_SECONDS:  # the first samples were themselves a backlog
+            last, lag = last + lag, 0.0
+        self._least_lag = min(self._least_lag, lag)
+        self._owed = min(self._owed, lag)
+        if arrival >= self._window_end:
+            last += self._end_window(arrival)
+        slew = min(max(self._owed, -_SLEW * span), _SLEW * span)
+        self._owed -= slew
+        self._least_lag -= slew
+        self._last = last + span + slew
+        return last + np.arange(1, count + 1) * ((span + slew) / count)
+
+    def skip(self, count: int) -> None:
+        """Samples that the device is known to have lost."""
+        self._lost += count
+        if self._last is not None:
+            self._last += count * self._period
+
+    def losses(self) -> list[Loss]:
+        """Since the last call."""
+        lost, self._lost = self._lost, 0
+        return [Loss(lost)] if lost else []
+
+    def _end_window(self, now: float) -> float:
+        """The gap to leave: a lag that does not drain is samples that will never come."""
+        lag, before = self._least_lag, self._previous_lag
+        self._least_lag, self._previous_lag = math.inf, lag
+        self._window_end = now + _WINDOW_SECONDS
+        if lag <= _STEP_SECONDS:
+            self._owed = lag
+        elif _STEP_SECONDS < before < lag + _DRAINING_SECONDS:
+            self._previous_lag = self._owed = 0.0
+            self._lost += round(lag / self._period)
+            return lag
+        return 0.0
+
+
+class GapCounter:
+    """Finds loss where stamps move ahead of the sample count and stay there. Jitter comes back."""
+
+    def __init__(self, rate: float) -> None:
+        self._period = 1 / rate
+        self._size = max(2, round(rate * _WINDOW_SECONDS))
+        self._waiting: list[Array] = []
+        self._waiting_count = 0
+        self._count = 0
+        self._jitters: deque[float] = deque(maxlen=15)
+        self._lead: float | None = None
+        self._settled_lead = 0.0
+
+    def losses(self, stamps: Array) -> list[Loss]:
+        self._waiting.append(stamps)
+        self._waiting_count += len(stamps)
+        if self._waiting_count < self._size:
+            return []
+        waiting = np.concatenate(self._waiting)
+        self._waiting_count %= self._size
+        whole = len(waiting) - self._waiting_count
+        self._waiting = [waiting[whole:]]
+        lost = sum(map(self._judge, waiting[:whole].reshape(-1, self._size)))
+        return [Loss(lost)] if lost else []
+
+    def _judge(self, stamps: Array) -> int:
+        leads = stamps - (self._count + np.arange(self._size)) * self._period
+        self._count += self._size
+        self._jitters.append(float(np.ptp(leads)))
+        lead, before = float(leads.min()), self._lead
+        self._lead = lead
+        noise = statistics.median_low(self._jitters) + self._period / 2
+        if before is None:
+            self._settled_lead = lead
+        elif abs(lead - before) <= min(noise, _WINDOW_SECONDS / 2):
+            rise, self._settled_lead = min(lead, before) - self._settled_lead, lead
+            if 4 * noise < rise < _LONGEST_GAP_SECONDS:
+                return round(rise / self._period)
+        return 0

@@ -1,0 +1,117 @@
+"""Finds LSL streams and opens them, with their stamps on this machine's LSL clock."""
+
+import threading
+import time
+import weakref
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from pbci.streams import Array
+
+GONE = (LostError, LslTimeoutError)
+CONNECT_SECONDS = 3.0
+
+_LIST_SECONDS = 0.25
+_UNIX_AGREEMENT_SECONDS = 2.0
+_UNIX_ERA = 1e9
+
+
+@dataclass(frozen=True)
+class Found:
+    name: str
+    kind: str
+    host: str
+    source_id: str
+    uid: str
+    channels: int
+    rate: float
+    is_text: bool
+    handle: Any = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, info: Any) -> "Found":
+        names = info.name(), info.type(), info.hostname(), info.source_id(), info.uid()
+        is_text = info.channel_format() == pylsl.cf_string
+        return cls(*names, info.channel_count(), info.nominal_srate(), is_text, info)
+
+
+def is_named(found: Found, name: str) -> bool:
+    return found.name.startswith(name[:-1]) if name.endswith("*") else found.name == name
+
+
+def search(seconds: float, *starts: str) -> list[Found]:
+    """The streams whose name starts with one of `starts`. Takes its whole time, so ties show."""
+    # XPath has no escapes, so quotes are spliced in.
+    quoted = (start.rstrip("*").replace("'", "', \"'\", '") for start in starts or [""])
+    query = " or ".join(f"starts-with(name, concat('', '{start}'))" for start in quoted)
+    found = pylsl.resolve_bypred(query, minimum=0, timeout=seconds)
+    return sorted(map(Found.of, found), key=lambda each: (each.name, each.host, each.source_id))
+
+
+class Directory:
+    """The streams now in sight. All sources share one, since searching loads the network."""
+
+    _lock = threading.Lock()
+    _shared: ClassVar["weakref.ref[Directory] | None"] = None
+
+    def __init__(self) -> None:
+        self._resolver = pylsl.ContinuousResolver()
+        self._streams: dict[str, Found] = {}
+        self._listed = 0.0
+
+    @classmethod
+    def shared(cls) -> "Directory":
+        with cls._lock:
+            directory = (cls._shared and cls._shared()) or cls()
+            cls._shared = weakref.ref(directory)
+            return directory
+
+    def streams(self) -> list[Found]:
+        with self._lock:
+            if time.monotonic() - self._listed > _LIST_SECONDS:
+                self._listed = time.monotonic()
+                seen = {info.uid(): info for info in self._resolver.results()}
+                known = self._streams
+                self._streams = {uid: known.get(uid) or Found.of(i) for uid, i in seen.items()}
+            return list(self._streams.values())
+
+
+class Inlet:
+    """Every method may raise one of GONE."""
+
+    def __init__(self, found: Found) -> None:
+        self.found = found
+        self.on_unix_clock = False
+        # liblsl's own recovery would hide a loss, and a change of rate, from us.
+        self._inlet = pylsl.StreamInlet(found.handle, max_buflen=60, recover=False)
+
+    def synchronise(self) -> None:
+        self._inlet.time_correction(CONNECT_SECONDS)
+
+    def subscribe(self) -> None:
+        self._inlet.open_stream(CONNECT_SECONDS)
+
+    def xml(self) -> str:
+        return str(self._inlet.info(CONNECT_SECONDS).as_xml())
+
+    def has_samples(self) -> bool:
+        return bool(self._inlet.samples_available())
+
+    def pull(self, timeout: float, most: int) -> tuple[Array, Array]:
+        """(samples, channels) and stamps. They are never dejittered: that would hide gaps."""
+        data, stamps = self._inlet.pull_chunk(timeout, most, min_samples=1, as_numpy=True)
+        if len(stamps):
+            stamps += self._offset(float(stamps[-1]))
+        return data, stamps
+
+    def _offset(self, stamp: float) -> float:
+        unix_now = time.time()
+        agrees = abs(stamp - unix_now) < _UNIX_AGREEMENT_SECONDS
+        self.on_unix_clock = agrees or (self.on_unix_clock and stamp > _UNIX_ERA)
+        if self.on_unix_clock:
+            return float(pylsl.local_clock()) - unix_now
+        return float(self._inlet.time_correction(CONNECT_SECONDS))
