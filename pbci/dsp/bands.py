@@ -16,7 +16,7 @@ BANDS: dict[str, Band] = {
     "gamma": (25, 40),
 }
 # Theta and alpha in Raufi and Longo 2022
-RATIO_BANDS: tuple[Band, Band] = ((4, 8), (8, 13))
+RATIO_BANDS: tuple[Band, Band] = ((4, 8), (8, 12))
 # Gallegos Ayala et al. 2023
 THETA_FILTER = BandPass((4.0, 7.0), order=5)
 UPPER_ALPHA_FILTER = BandPass((10.0, 13.0), order=5)

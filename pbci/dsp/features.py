@@ -46,7 +46,7 @@ class LiveFeatures:
         densities = spectra[: len(signal)] @ self._bands
         theta, alpha = (self._clusters @ spectra[len(signal) :] * self._ratio_bands).sum(axis=1)
         has_ratio = min(theta, alpha) > LEAST_POWER
-        alive = densities[densities.min(axis=1) > LEAST_POWER]
+        alive = densities[densities.max(axis=1) > LEAST_POWER] + LEAST_POWER
         return {
             **dict(zip(BANDS, densities.mean(axis=0).tolist(), strict=True)),
             "engagement": float(engagement(alive).mean()) if len(alive) else None,

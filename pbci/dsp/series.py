@@ -104,6 +104,7 @@ def _spectral_decrease(s: Series) -> Array:
 
 
 def _spectral_entropy(s: Series) -> Array:
+    """Always counts the empty bin at 0 Hz; TSFEL does when rounding has left it above zero."""
     power = np.abs(np.fft.rfft(s.centred)) ** 2
     shares = _ratio(power, _sum(power)[..., None])
     return np.asarray(-_sum(shares * np.log(shares + 1e-300)) / np.log(len(s.hz)))

@@ -45,7 +45,7 @@ class Classifying(Pipeline):
         # A later baseline is rest, and can stand in for nothing else.
         arrays["takes_baseline"] = np.array(has_baseline or windows.levels[0] == "rest")
 
-        features = []
+        features, order = [], []
         for recording in np.unique(windows.recording):
             baseline = arrays["baseline"]
             for block in np.unique(windows.block[windows.recording == recording]):
@@ -54,7 +54,8 @@ class Classifying(Pipeline):
                     baseline = self.summarise(measured[inside])
                 else:
                     features.append(self.extract(measured[inside], baseline, arrays))
-        return arrays | self.train(np.concatenate(features), windows[~windows.is_baseline])
+                    order.append(np.flatnonzero(inside))
+        return arrays | self.train(np.concatenate(features), windows[np.concatenate(order)])
 
     def scorer(self, arrays: Arrays) -> Scorer:
         return _ClassifyingScorer(self, arrays)
