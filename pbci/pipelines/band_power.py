@@ -56,16 +56,17 @@ class BandPower(Classifying):
 
     def __init__(self, montage: Montage, options: Mapping[str, Any]) -> None:
         super().__init__(montage, options)
+        kept = np.arange(len(montage.channels))
         if self.options.headset is not None:
-            self.read_only(_headset_rows(self.options.headset, montage.channels))
-        labels = self.montage.channels
+            kept = self.read_only(_headset_rows(self.options.headset, montage.channels))
+        labels = [self.montage.channels[row] for row in kept]
         number = self.options.set if isinstance(self.options, BandPowerOptions) else 7
         self._set = FEATURE_SETS[number]
         if any(self._set.values()):
             _require_places(f"Feature set {number}", labels)
-        self._chosen = np.zeros((len(_MEASURES), len(labels)), bool)
+        self._chosen = np.zeros((len(_MEASURES), len(self.montage.channels)), bool)
         for name, sites in self._set.items():
-            rows = nearest_rows(sites, labels) if sites else slice(None)
+            rows = kept[nearest_rows(sites, labels)] if sites else kept
             self._chosen[_MEASURES.index(name), rows] = True
 
     def observer(self, frontend: Frontend) -> Observer:

@@ -32,7 +32,7 @@ _LEAST_CHANNELS_FOR_ICA = 12  # of ten components or fewer, none can lie beyond 
 
 
 class BandRatioOptions(Options):
-    index: Index | Literal["all"] = "all"
+    index: Literal["all", Index] = "all"
     seconds: int = Field(5, ge=5, le=150)
     ica: bool = False
     features: int = Field(7, ge=1, le=len(FEATURES))

@@ -60,11 +60,13 @@ class Classifying(Pipeline):
     def scorer(self, arrays: Arrays) -> Scorer:
         return _ClassifyingScorer(self, arrays)
 
-    def read_only(self, rows: Array) -> None:
-        """Narrow the montage, so that the model needs no other channel and heeds no other."""
-        if self.montage.reference == "device" or len(rows) > 1:  # one has no average to refer to
-            channels = tuple(self.montage.channels[row] for row in rows)
-            self.montage = Montage(channels, self.montage.reference)
+    def read_only(self, rows: Array) -> Array:
+        """Narrow the montage, so that the model needs no other channel. Returns the new rows."""
+        if self.montage.reference == "average" and len(rows) == 1:
+            return rows  # alone, it would have no average to refer to
+        channels = tuple(self.montage.channels[row] for row in rows)
+        self.montage = Montage(channels, self.montage.reference)
+        return np.arange(len(rows))
 
 
 class _ClassifyingScorer(Scorer):

@@ -53,8 +53,7 @@ class Frontal(Classifying):
             raise PbciError(
                 f"Option channel={wanted!r} names no EEG channel. Choose from {', '.join(labels)}."
             )
-        self.read_only(np.array(rows[:1]))
-        self._row = self.montage.channels.index(labels[rows[0]])
+        self._row = int(self.read_only(np.array(rows[:1]))[0])
 
     def observer(self, frontend: Frontend) -> Observer:
         window = frontend.eeg.tap(Pick((self._row,)), Window(self.window))

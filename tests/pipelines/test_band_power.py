@@ -9,8 +9,10 @@ from sklearn.svm import SVC
 from pbci.acquisition.simulator import SimulatedOperator
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
+from pbci.dsp.frontend import Montage
 from pbci.errors import PbciError
 from pbci.monitor import score_recording
+from pbci.pipelines.band_power import BandPower
 from pbci.streams import Marker
 from tests.pipelines.planted import (
     BIOSEMI_64,
@@ -111,6 +113,12 @@ def test_named_headsets_keep_their_number_of_channels(headset, count):
     channels = pipeline_for("gamma", BIOSEMI_64, headset=headset).montage.channels
     assert len(channels) == count
     assert pipeline_for("gamma", channels, headset=headset).montage.channels == channels
+
+
+def test_one_channel_of_an_unreferenced_cap_keeps_the_caps_average():
+    pipeline = BandPower(Montage(BIOSEMI_64, "average"), {"headset": "Pz"})
+    assert pipeline.montage.channels == BIOSEMI_64
+    assert set(pipeline.measure(EVERY, {})[0]) == TABLE_1[10]
 
 
 @pytest.mark.parametrize(
