@@ -2,13 +2,15 @@
 
 import codecs
 import io
+import locale
 import logging
 import re
 import stat
+import unicodedata
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, ClassVar, TextIO, TypeVar
+from typing import Any, BinaryIO, TextIO, TypeVar
 
 import yaml
 
@@ -66,11 +68,16 @@ def open_binary(path: Path, limit: int) -> Iterator[BinaryIO]:
 
 def text_encoding(head: bytes) -> str | None:
     """The encoding that a file's first bytes show; None if they are not text."""
+    filled = head.rstrip(b"\0")  # a crash leaves NULs at the end
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 4 * head.count(0) > len(head):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    start = head[:4096].decode(encoding, "replace").rstrip("\0")  # a crash leaves NULs at the end
-    return None if _CONTROL_CHARACTERS.search(start) or (head and not any(head)) else encoding
+    if encoding == "utf-8" and 4 * filled.count(0) > len(filled):
+        encoding = "utf-16-le" if filled[1::2].count(0) > filled[::2].count(0) else "utf-16-be"
+    elif encoding == "utf-8" and _first_foreign_byte(head) is not None:
+        # Windows programs save in the code page of the machine's language.
+        encoding = page if (page := locale.getencoding().lower()).startswith("cp") else encoding
+    start = head[:4096].decode(encoding, "replace").rstrip("\0")
+    is_binary = 50 * len(_CONTROL_CHARACTERS.findall(start)) > len(start)
+    return None if is_binary or (head and not filled) else encoding
 
 
 @contextmanager
@@ -88,29 +95,30 @@ def open_text(path: Path, limit: int = MAX_TEXT_BYTES) -> Iterator[TextIO]:
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     with open_text(path, limit) as file:
-        text = file.read().replace("\ufeff", "").rstrip("\0\x1a")
-        if file.encoding == "utf-8":
-            file.buffer.seek(0)
-            _warn_of_guess(path, file.buffer.read())
-    return text
+        text = re.sub("[\ufeff\0\x1a]", "", file.read())
+        file.buffer.seek(0)
+        data = file.buffer.read()
+        if file.encoding == "utf-8" and (foreign := _first_foreign_byte(data)) is not None:
+            logger.warning(
+                "%s is not UTF-8 (line %d) and was read as Windows-1252. If letters come out "
+                "wrong, save it as UTF-8.",
+                path,
+                data.count(b"\n", 0, foreign) + 1,
+            )
+    return unicodedata.normalize("NFC", text)
 
 
-def _warn_of_guess(path: Path, data: bytes) -> None:
+def _first_foreign_byte(data: bytes) -> int | None:
+    """Where the bytes stop being UTF-8. They may end inside a character."""
     try:
-        data.decode()
+        codecs.getincrementaldecoder("utf-8")().decode(data)
     except UnicodeDecodeError as error:
-        logger.warning(
-            "%s is not UTF-8 (line %d) and was read as Windows-1252. If letters come out wrong, "
-            "save it as UTF-8.",
-            path,
-            data.count(b"\n", 0, error.start) + 1,
-        )
+        return error.start
+    return None
 
 
 class _Loader(yaml.SafeLoader):
     """Refuses repeated keys, and leaves `no`, `010`, `1:30` and dates as the text they are."""
-
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -127,7 +135,7 @@ class _Loader(yaml.SafeLoader):
         waiting = [node]
         for _ in range(_MAX_YAML_VALUES):
             if not waiting:
-                return super().construct_document(node)  # type: ignore[no-untyped-call]
+                return super().construct_document(node)
             next_node = waiting.pop()
             if isinstance(next_node, yaml.SequenceNode):
                 waiting += next_node.value
@@ -138,6 +146,7 @@ class _Loader(yaml.SafeLoader):
         raise yaml.MarkedYAMLError(problem=f"it holds more than {_MAX_YAML_VALUES:,} values")
 
 
+_Loader.yaml_implicit_resolvers = {}
 for _tag, _pattern in {
     "null": r"~|null|",
     "bool": r"true|false",
@@ -145,7 +154,7 @@ for _tag, _pattern in {
     "float": r"[-+]?((\d+\.\d*|\.\d+)(e[-+]?\d+)?|\d+e[-+]?\d+)",
     "merge": r"<<",
 }.items():
-    _Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+    _Loader.add_implicit_resolver(
         f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$", re.I | re.A), None
     )
 
@@ -153,13 +162,14 @@ for _tag, _pattern in {
 def read_yaml(path: Path) -> Any:
     """The file's one document, with its keys as written; None for an empty file."""
     text = read_text(path, MAX_YAML_BYTES)
-    # Editors indent with tabs, and text pasted from a page with no-break spaces.
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda m: m[0].expandtabs(4).replace("\xa0", " "), text)
     try:
-        try:
-            return _only_document(text)
-        except yaml.YAMLError:
-            return _only_document(re.sub(r"[\t\xa0]", " ", text))
+        # Editors insert tabs of any width, and text pasted from a page has no-break spaces.
+        *attempts, last = dict.fromkeys([text, *(_with_spaces(text, width) for width in (4, 2, 8))])
+        for attempt in attempts:
+            if not re.search(r"(?m)^ *\xa0", attempt):
+                with suppress(yaml.YAMLError):
+                    return _only_document(attempt)
+        return _only_document(last)
     except RecursionError:
         raise PbciError(f"{path} is nested too deeply. Check that it is the right file.") from None
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # also `!!int x`
@@ -170,6 +180,10 @@ def read_yaml(path: Path) -> Any:
             f"{path} is not valid YAML{where}: {problem}. Check the keys and the indentation, "
             "and put text that holds ':' or '\\' in single quotes."
         ) from error
+
+
+def _with_spaces(text: str, tab_width: int) -> str:
+    return text.replace("\xa0", " ").expandtabs(tab_width)
 
 
 def _only_document(text: str) -> Any:

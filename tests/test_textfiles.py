@@ -44,9 +44,15 @@ def refusal(read, *arguments):
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
-def test_every_encoding_gives_the_same_text(saved, caplog, encoding, line_end):
+def test_every_encoding_gives_the_same_text(saved, caplog, monkeypatch, encoding, line_end):
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
     assert read_text(saved(TEXT.replace("\n", line_end).encode(encoding))) == TEXT
     assert ("Windows-1252" in caplog.text) == (encoding == "cp1252")
+
+
+def test_on_windows_the_machines_code_page_is_used(saved, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1251")
+    assert [read_text(saved("покой".encode(page))) for page in ("cp1251", "utf-8")] == ["покой"] * 2
 
 
 @pytest.mark.parametrize(
