@@ -1,0 +1,79 @@
+"""Puts a recording on one clock that never runs backwards."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pbci.errors import PbciError
+from pbci.streams import GAP_SECONDS, Array, Chunk, Marker, Recording, StreamInfo
+
+_RESET_GAP_SECONDS = GAP_SECONDS + 0.01
+
+
+def is_unix_time(seconds: float) -> bool:
+    """From the year 2001 to 2096; no computer has been up for that long."""
+    return 1e9 < seconds < 4e9
+
+
+def mend(stamps: Array) -> Array:
+    """With an estimate in place of each stamp that is missing, or wild between two sound ones."""
+    is_bad = ~(np.abs(stamps) < 1e15)
+    stamps = np.where(is_bad, np.nan, stamps)
+    is_far = np.abs(np.diff(stamps)) > GAP_SECONDS
+    is_bad[1:-1] |= is_far[:-1] & is_far[1:] & (np.abs(stamps[2:] - stamps[:-2]) <= GAP_SECONDS)
+    if len(stamps) > 2:  # a closing outlet can leave one last sample with a random stamp
+        is_bad[-1] |= is_far[-1] and not is_far[-2]
+        is_bad[0] |= is_far[0] and not is_far[1]
+    if is_bad.all():
+        return np.zeros(len(stamps))
+    if is_bad.any():
+        good = np.flatnonzero(~is_bad)
+        stamps[is_bad] = np.interp(np.flatnonzero(is_bad), good, stamps[good])
+    return stamps
+
+
+def resets(stamps: Array) -> tuple[Array, Array]:
+    """Where each run between jumps back starts, and the shift that puts it after the last."""
+    starts = np.flatnonzero(np.diff(stamps) < -GAP_SECONDS) + 1
+    jumps = stamps[starts - 1] - stamps[starts] + _RESET_GAP_SECONDS
+    return np.r_[0, starts], np.r_[0.0, np.cumsum(jumps)]
+
+
+def forward_only(stamps: Array) -> tuple[Array, list[str]]:
+    """A jump back becomes a gap just long enough to restart the filters. With a warning."""
+    starts, shifts = resets(stamps)
+    forward = np.maximum.accumulate(stamps + np.repeat(shifts, np.diff(starts, append=len(stamps))))
+    if len(starts) == 1:
+        return forward, []
+    return forward, [
+        f"The clock jumps back {_times(len(starts) - 1)}, first after "
+        f"{forward[starts[1] - 1] - forward[0]:.1f} s. Each jump counts as a gap of 1 s."
+    ]
+
+
+def assemble(
+    info: StreamInfo, samples: Chunk, markers: Iterable[Marker], warnings: Iterable[str] = ()
+) -> Recording:
+    """The last step of every reader."""
+    if not len(samples) or not info.channels:
+        raise PbciError(f"{info.name} holds no samples. Check that the recording was saved whole.")
+    stamps = samples.stamps
+    kept = sorted((m for m in markers if m.text and np.isfinite(m.stamp)), key=lambda m: m.stamp)
+    notes = [*info.warnings, *warnings]
+    steps = np.diff(stamps)
+    if len(gaps := steps[(steps > GAP_SECONDS) & (np.abs(steps - _RESET_GAP_SECONDS) > 1e-5)]):
+        notes.append(
+            f"The signal breaks off {_times(len(gaps))}, for {gaps.sum():.1f} s in all. "
+            "Gaps count as time, also for the onsets of an events table."
+        )
+    if kept and not any(stamps[0] - 60 <= marker.stamp <= stamps[-1] + 60 for marker in kept):
+        notes.append(
+            f"The markers start {kept[0].stamp - stamps[0]:+.0f} s from the EEG's first sample and "
+            "none lies within it: their clocks may differ. Give the blocks with --events."
+        )
+    return Recording(replace(info, warnings=tuple(notes)), samples, tuple(kept))
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
