@@ -1,60 +1,192 @@
 """Records a live stream, its markers and its scores to XDF."""
 
+import io
 import itertools
 import json
+import logging
 import os
+import re
+import tempfile
+import threading
 import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 from pbci.errors import PbciError
 from pbci.messages import Score
+from pbci.recordings.xdf_format import SCORES_TYPE
 from pbci.recordings.xdf_writer import XdfWriter
 from pbci.streams import Chunk, Marker, StreamInfo
+
+logger = logging.getLogger(__name__)
+
+_FLUSH_SECONDS = 0.5
+_FLUSHES_PER_BOUNDARY = 20
+_MOST_WAITING_BYTES = 256 * 2**20
+_MOST_EARLY_MARKERS = 1000
+_CLOSING_SECONDS = 4.0
 
 
 class Recorder:
     """Writes `<folder>/<name>-<date>-<time>.xdf`, and a further file if the stream's setup changes.
 
-    Any method may raise PbciError, after which the recorder is closed.
+    Any method but `close` may raise PbciError, after which the recorder is closed.
     """
 
     def __init__(self, folder: Path, name: str) -> None:
         self.paths: list[Path] = []
-        self._folder, self._name = folder, name
-        self._file: BinaryIO | None = None
-        self._info: StreamInfo | None = None
+        self._folder = folder
+        self._name = re.sub(r"[^\w-]+", "_", name)[:60]
+        self._file: _GrowingFile | None = None
+        self._early_markers: deque[Marker] = deque(maxlen=_MOST_EARLY_MARKERS)
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+                probe.write(b"\0")
         except OSError as error:
-            raise PbciError(f"Cannot record in {folder}: {error.strerror}.") from error
+            raise self._refusal(error) from error
 
     def start(self, info: StreamInfo) -> None:
-        if info == self._info:
+        info = replace(info, warnings=())
+        if self._file and self._file.info == info:
             return
         self.close()
-        stem = f"{self._name}-{time.strftime('%Y%m%d-%H%M%S')}"
-        names = (f"{stem}-{n}.xdf" if n else f"{stem}.xdf" for n in itertools.count())
-        path = next(self._folder / name for name in names if not (self._folder / name).exists())
-        self._file = open(path, "xb", buffering=0, opener=lambda p, f: os.open(p, f, 0o600))  # noqa: SIM115
+        try:
+            path, file = self._create()
+        except OSError as error:
+            raise self._refusal(error) from error
+        logger.info("Recording to %s", path)
         self.paths.append(path)
-        self._info, self._writer = info, XdfWriter(self._file)
-        self._eeg, self._markers = self._writer.add_signal(info), self._writer.add_text("Markers")
-        self._scores = self._writer.add_text("Scores", "Workload")
+        self._file = _GrowingFile(file, info)
+        while self._early_markers:
+            self.marker(self._early_markers.popleft())
 
     def samples(self, chunk: Chunk) -> None:
-        if self._file:
-            self._writer.write_samples(self._eeg, chunk)
+        if file := self._sound_file():
+            file.add(Chunk(chunk.data.copy(), chunk.stamps.copy()))
 
     def marker(self, marker: Marker) -> None:
-        if self._file:
-            self._writer.write_text(self._markers, [marker])
+        if file := self._sound_file():
+            file.add(marker)
+        else:  # A stream's first samples are held back for checks, and its markers are not.
+            self._early_markers.append(marker)
 
     def score(self, score: Score) -> None:
-        if self._file and score["lsl_time"] is not None:
-            self._writer.write_text(self._scores, [Marker(score["lsl_time"], json.dumps(score))])
+        if (file := self._sound_file()) and score["lsl_time"] is not None:
+            file.add(_ScoreText(score["lsl_time"], json.dumps(score)))
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
-        self._file = self._info = None
+        file, self._file = self._file, None
+        if file:
+            file.finish()
+            if file.failure:
+                logger.error("%s", self._stopped(file.failure))
+
+    def _create(self) -> tuple[Path, io.FileIO]:
+        stem = f"{self._name}-{time.strftime('%Y%m%d-%H%M%S')}"
+        path, numbers = self._folder / f"{stem}.xdf", itertools.count(2)
+        while True:
+            with suppress(FileExistsError):
+                return path, io.FileIO(path, "x", opener=lambda p, f: os.open(p, f, 0o600))
+            path = self._folder / f"{stem}_{next(numbers)}.xdf"
+
+    def _sound_file(self) -> "_GrowingFile | None":
+        if self._file and (failure := self._file.failure):
+            self._file = None
+            raise self._stopped(failure)
+        return self._file
+
+    def _stopped(self, cause: str) -> PbciError:
+        return PbciError(
+            f"Recording to {self.paths[-1]} has stopped: {cause}. What was written is kept. "
+            "Make room on the disk or choose another folder, then start again."
+        )
+
+    def _refusal(self, error: OSError) -> PbciError:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        return PbciError(
+            f"Cannot record in {self._folder}: {cause}. Name a writable folder with room."
+        )
+
+
+class _ScoreText(Marker):
+    """A score as JSON."""
+
+
+class _GrowingFile:
+    """One XDF file, written on a thread of its own so that a slow disk never delays a score."""
+
+    def __init__(self, file: io.FileIO, info: StreamInfo) -> None:
+        self.info = info
+        self.failure: str | None = None
+        self._file = file
+        self._encoded = io.BytesIO()
+        self._writer = XdfWriter(self._encoded)
+        self._eeg = self._writer.add_signal(info)
+        self._markers = self._writer.add_text("Markers")
+        self._scores = self._writer.add_text("Scores", SCORES_TYPE)
+        self._lock = threading.Lock()
+        self._waiting: list[Chunk | Marker] = []
+        self._waiting_bytes = 0
+        self._finishing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="pbci-recorder", daemon=True)
+        self._thread.start()
+
+    def add(self, item: Chunk | Marker) -> None:
+        with self._lock:
+            self._waiting.append(item)
+            self._waiting_bytes += item.data.nbytes if isinstance(item, Chunk) else len(item.text)
+        if self._waiting_bytes > _MOST_WAITING_BYTES:
+            self.failure = "the disk does not keep up"
+            self._finishing.set()
+
+    def finish(self) -> None:
+        self._finishing.set()
+        self._thread.join(_CLOSING_SECONDS)
+        if self._thread.is_alive():
+            self.failure = "the disk does not answer"
+
+    def _run(self) -> None:
+        try:
+            with self._file:
+                for flushes in itertools.count():
+                    is_last = self._finishing.is_set()
+                    self._encode_waiting()
+                    if is_last:
+                        self._writer.write_footers()
+                        self._flush()
+                        return
+                    if flushes % _FLUSHES_PER_BOUNDARY == 0:
+                        self._writer.write_boundary()
+                    self._flush()
+                    self._finishing.wait(_FLUSH_SECONDS)
+        except Exception as error:
+            self.failure = getattr(error, "strerror", None) or repr(error)
+
+    def _encode_waiting(self) -> None:
+        """In order of arrival, which shows on which side of a clock reset a marker lies."""
+        with self._lock:
+            waiting, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        others = (item for item in waiting if not isinstance(item, _ScoreText))
+        for _, group in itertools.groupby(others, type):
+            items = list(group)
+            if chunks := [item for item in items if isinstance(item, Chunk)]:
+                self._writer.write_samples(self._eeg, Chunk.join(chunks))
+            self._writer.write_text(self._markers, [m for m in items if isinstance(m, Marker)])
+        self._writer.write_text(self._scores, [s for s in waiting if isinstance(s, _ScoreText)])
+
+    def _flush(self) -> None:
+        data = memoryview(self._encoded.getvalue())
+        self._encoded.seek(0)
+        self._encoded.truncate()
+        whole = self._file.tell()
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError:
+            with suppress(OSError):
+                self._file.truncate(whole)  # other readers stumble over half a chunk
+            raise
+        os.fsync(self._file.fileno())

@@ -1,26 +1,56 @@
 """The XML that describes a stream, which LSL and XDF share."""
 
+import math
+import re
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from pbci.errors import PbciError
+from pbci.recordings.limits import check_size
 from pbci.streams import Channel, StreamInfo
+from pbci.textfiles import decode
+
+_NOT_IN_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
+
+
+def parse_xml(xml: str | bytes) -> Element:
+    """Older senders write `µV` in a Windows code page."""
+    text = decode(xml) if isinstance(xml, bytes) else xml
+    return ElementTree.fromstring(_NOT_IN_XML.sub("", text).strip())
 
 
 def parse_stream_xml(xml: str | bytes) -> StreamInfo:
-    root = ElementTree.fromstring(xml)
-    count = int(root.findtext("channel_count", "0"))
+    try:
+        root = parse_xml(xml)
+        count = int(root.findtext("channel_count") or "0")
+        rate = float((root.findtext("nominal_srate") or "0").replace(",", "."))
+    except (ElementTree.ParseError, ValueError) as error:
+        raise PbciError(
+            f"A stream's description is damaged ({error}). Check the program that sent it."
+        ) from error
+    name = root.findtext("name", "")
+    check_size(f"The stream {name!r}", count)
     channels = [
-        Channel(*(node.findtext(key, "").strip() for key in ("label", "type", "unit")))
+        Channel(
+            (node.findtext("label") or node.findtext("name") or "").strip(),
+            node.findtext("type", "").strip(),
+            node.findtext("unit", "").strip(),
+        )
         for node in root.iterfind("desc/channels/channel")
-    ][:count]
+    ][: max(count, 0)]
     return StreamInfo(
-        name=root.findtext("name", ""),
-        rate=float(root.findtext("nominal_srate", "0")),
+        name=name,
+        rate=rate if 0 < rate < math.inf else 0.0,
         channels=(*channels, *[Channel("")] * (count - len(channels))),
         device=root.findtext("desc/pbci/device") or None,
         reference="average" if root.findtext("desc/pbci/reference") == "average" else "device",
         simulated=root.findtext("desc/pbci/simulated") == "true",
     )
+
+
+def marker_text(sent: bytes) -> str:
+    """Without the `mk12=` that the BrainVision RDA connector puts first."""
+    return re.sub(r"^mk\d+=", "", decode(sent)).strip()
 
 
 def description_of(info: StreamInfo) -> Element:
@@ -40,5 +70,5 @@ def description_of(info: StreamInfo) -> Element:
 
 def add_fields(parent: Element, fields: dict[str, str]) -> Element:
     for tag, text in fields.items():
-        SubElement(parent, tag).text = text
+        SubElement(parent, tag).text = _NOT_IN_XML.sub("", text)
     return parent

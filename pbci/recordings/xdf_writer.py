@@ -2,68 +2,107 @@
 
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
 from pbci.files import write_atomically
+from pbci.recordings import xdf_format as xdf
 from pbci.recordings.stream_xml import add_fields, description_of
 from pbci.streams import Chunk, Marker, Recording, StreamInfo
-
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 1, 2, 3, 4
 
 
 def _varint(value: int) -> bytes:
     return struct.pack("<BI", 4, value)
 
 
+def _info(fields: dict[str, object]) -> Element:
+    return add_fields(Element("info"), {tag: str(value) for tag, value in fields.items()})
+
+
+@dataclass
+class _Footer:
+    first_timestamp: float = 0.0
+    last_timestamp: float = 0.0
+    sample_count: int = 0
+
+
 class XdfWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._streams = 0
-        file.write(b"XDF:")
-        self._chunk(_FILE_HEADER, tostring(add_fields(Element("info"), {"version": "1.0"})))
+        self._footers: dict[int, _Footer] = {}
+        now = datetime.now().astimezone().isoformat(timespec="seconds")
+        header = _info({"version": "1.0", "datetime": now, "pbci_format": xdf.RECORDING_VERSION})
+        file.write(xdf.MAGIC)
+        self._chunk(xdf.FILE_HEADER, tostring(header))
 
     def add_signal(self, info: StreamInfo, kind: str = "EEG") -> int:
         header = self._header(info.name, kind, len(info.channels), info.rate, "float32")
-        header.append(description_of(info))
+        description = description_of(info)
+        # Keeps pyxdf from smoothing the stamps over a gap, which would shift them from the markers.
+        add_fields(SubElement(description, "synchronization"), {"can_drop_samples": "true"})
+        header.append(description)
         return self._add(header)
 
     def add_text(self, name: str, kind: str = "Markers") -> int:
         return self._add(self._header(name, kind, 1, 0, "string"))
 
     def write_samples(self, stream: int, chunk: Chunk) -> None:
-        layout = [("width", "u1"), ("stamp", "<f8"), ("values", "<f4", (len(chunk.data),))]
-        rows = np.empty(len(chunk), layout)
+        rows = np.empty(len(chunk), xdf.stamped_sample("<f4", len(chunk.data)))
         rows["width"], rows["stamp"], rows["values"] = 8, chunk.stamps, chunk.data.T
-        self._chunk(_SAMPLES, struct.pack("<I", stream) + _varint(len(chunk)) + rows.tobytes())
+        self._samples(stream, chunk.stamps.tolist(), rows.tobytes())
 
     def write_text(self, stream: int, markers: Sequence[Marker]) -> None:
-        parts = [struct.pack("<I", stream), _varint(len(markers))]
+        parts = []
         for marker in markers:
             text = marker.text.encode(errors="replace")
             parts += [struct.pack("<Bd", 8, marker.stamp), _varint(len(text)), text]
-        self._chunk(_SAMPLES, b"".join(parts))
+        self._samples(stream, [marker.stamp for marker in markers], b"".join(parts))
+
+    def write_boundary(self) -> None:
+        """A place at which a reader finds its footing after damage."""
+        self._chunk(xdf.BOUNDARY, xdf.BOUNDARY_BYTES)
+
+    def write_footers(self) -> None:
+        for stream, footer in self._footers.items():
+            root = _info(vars(footer))
+            offset = SubElement(SubElement(root, "clock_offsets"), "offset")
+            add_fields(offset, {"time": "0", "value": "0"})
+            self._chunk(xdf.STREAM_FOOTER, struct.pack("<I", stream) + tostring(root))
 
     @staticmethod
     def _header(name: str, kind: str, count: int, rate: float, value_format: str) -> Element:
-        fields = {
-            "name": name,
-            "type": kind,
-            "channel_count": str(count),
-            "nominal_srate": str(rate),
-            "channel_format": value_format,
-        }
-        return add_fields(Element("info"), fields)
+        return _info(
+            {
+                "name": name,
+                "type": kind,
+                "channel_count": count,
+                "nominal_srate": rate,
+                "channel_format": value_format,
+            }
+        )
 
     def _add(self, header: Element) -> int:
-        self._streams += 1
-        self._chunk(_STREAM_HEADER, struct.pack("<I", self._streams) + tostring(header))
+        stream = len(self._footers) + 1
+        self._footers[stream] = _Footer()
+        self._chunk(xdf.STREAM_HEADER, struct.pack("<I", stream) + tostring(header))
         # Stamps are on the recorder's clock already.
-        self._chunk(_CLOCK_OFFSET, struct.pack("<Idd", self._streams, 0.0, 0.0))
-        return self._streams
+        self._chunk(xdf.CLOCK_OFFSET, struct.pack("<Idd", stream, 0.0, 0.0))
+        return stream
+
+    def _samples(self, stream: int, stamps: Sequence[float], content: bytes) -> None:
+        if not stamps:
+            return
+        self._chunk(xdf.SAMPLES, struct.pack("<I", stream) + _varint(len(stamps)) + content)
+        footer = self._footers[stream]
+        if not footer.sample_count:
+            footer.first_timestamp = stamps[0]
+        footer.last_timestamp = stamps[-1]
+        footer.sample_count += len(stamps)
 
     def _chunk(self, tag: int, content: bytes) -> None:
         self._file.write(_varint(len(content) + 2) + struct.pack("<H", tag) + content)
@@ -73,7 +112,8 @@ def write_xdf(path: Path, recording: Recording) -> None:
     with write_atomically(path) as file:
         writer = XdfWriter(file)
         eeg, markers = writer.add_signal(recording.info), writer.add_text("Markers")
+        writer.write_text(markers, recording.markers)
         for chunk in recording.samples.split(4096):
             writer.write_samples(eeg, chunk)
-        if recording.markers:
-            writer.write_text(markers, recording.markers)
+            writer.write_boundary()
+        writer.write_footers()
