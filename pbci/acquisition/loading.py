@@ -1,14 +1,25 @@
 """A recording from disk, in pbci's own conventions."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from pbci.acquisition.layout import find_layout
+from pbci.acquisition.profiles import find_profile
 from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.triggers import Triggers
 from pbci.recordings import read_recording
 from pbci.streams import Recording
 
 
 def load_recording(path: Path, options: ReadOptions | None = None) -> Recording:
-    declared = read_recording(path)
-    layout = find_layout(declared.info, declared.samples, options or ReadOptions())
-    return Recording(layout.info, layout.apply(declared.samples), declared.markers)
+    options = options or ReadOptions()
+    usual_rate = find_profile(options.device).rate if options.device else None
+    declared = read_recording(path, usual_rate or 0.0)
+    # The stream's own name tells the device; from here on, users know it by its file.
+    layout = find_layout(declared.info, declared.samples, options)
+    markers = [*declared.markers, *Triggers(layout.triggers).decode(declared.samples)]
+    return Recording(
+        replace(layout.info, name=path.name),
+        layout.apply(declared.samples),
+        tuple(sorted(markers, key=lambda marker: marker.stamp)),
+    )

@@ -1,21 +1,44 @@
 """Recordings on disk. Readers give channels and units as the file declares them."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from pbci.errors import PbciError
+from pbci.recordings.choices import Choices, split_choices
+from pbci.recordings.limits import MAX_FILE_BYTES
 from pbci.streams import Recording
+from pbci.textfiles import open_binary, text_encoding
+
+_HINTS = {
+    b"PK": "It is a zip archive, a workbook or a model: unpack it, or save the sheet as CSV.",
+    b"\x1f\x8b": "It is compressed: unpack it first.",
+}
 
 
-def read_recording(path: Path) -> Recording:
+def read_recording(path: Path, usual_rate: float = 0.0) -> Recording:
+    """The content decides the format. `usual_rate` serves a table that shows no rate."""
+    path, choices = split_choices(path)
     try:
-        with path.open("rb") as file:
-            start = file.read(4)
-    except OSError as error:
-        raise PbciError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if not start:
-        raise PbciError(f"{path} is empty. Check that the recording was saved.")
-    if start != b"XDF:":
-        raise PbciError(f"{path} is not a recording that pbci reads. Give an XDF file.")
-    from pbci.recordings.xdf import read_xdf
+        return _read(path, choices, usual_rate)
+    except MemoryError:
+        raise PbciError(f"{path} does not fit in memory. Split the recording.") from None
 
-    return read_xdf(path)
+
+def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
+    from pbci.recordings import brainvision, edf, sample_table, text, xdf, xdf_format
+
+    with open_binary(path, MAX_FILE_BYTES) as file:
+        start = file.read(4096)
+        if not start.strip():
+            raise PbciError(f"{path} is empty. Check that the recording was saved.")
+        if start.startswith(xdf_format.MAGIC):
+            return xdf.read_xdf(file, path, choices.stream)
+        if edf.is_edf(start):
+            return edf.read_edf(file, path)
+        if header := brainvision.header_of(path, start):
+            return brainvision.read_brainvision(header)
+    if text_encoding(start):
+        with suppress(sample_table.NoTable):
+            return text.read_text_recording(path, choices, usual_rate)
+    hint = _HINTS.get(start[:2], "Give an XDF, EDF, BDF, BrainVision (.vhdr) or CSV file.")
+    raise PbciError(f"{path} is not a recording that pbci reads. {hint}")

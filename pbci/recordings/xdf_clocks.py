@@ -1,0 +1,112 @@
+"""Brings the streams of an XDF file onto one clock.
+
+Where a clock was reset, one stamp can mean two moments. The place in the file then decides,
+since recorders write chunks as they arrive.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pbci.recordings.clock import is_unix_time, resets
+from pbci.recordings.xdf_file import Stream
+from pbci.streams import GAP_SECONDS, Array
+
+_OFFSET_SECONDS = 10.0  # the most that passes between two measurements of a clock's offset
+_FEWEST_ANCHORS = 3
+_MOST_DOUBT_SECONDS = 1.0
+
+
+def synchronise(stream: Stream, stamps: Array) -> Array:
+    """The stamps on the recorder's clock, by the offsets that it measured."""
+    offsets = _offsets(stream)
+    if not len(offsets) or is_unix_time(offsets[0, 1]) != is_unix_time(np.median(stamps)):
+        return stamps  # the offsets are those of a clock that the sender did not stamp with
+    steps = np.diff(offsets, axis=0)
+    is_reset = (steps[:, 1] < 0) | (np.abs(steps[:, 2]) > GAP_SECONDS)
+    runs = np.split(offsets, np.flatnonzero(is_reset) + 1)
+    runs = [run for run in runs if len(run) > 1] or runs  # a lone measurement is a faulty one
+    spans = np.array([[*run[[0, -1], 1], *run[[0, -1], 0]] for run in runs])
+    spans[:, :2] += -_OFFSET_SECONDS, _OFFSET_SECONDS
+    run_of = _span_of(stream, stamps, spans)
+    slopes, middles, levels = np.array([_line(run[:, 1], run[:, 2]) for run in runs]).T
+    synchronised: Array = stamps + levels[run_of] + slopes[run_of] * (stamps - middles[run_of])
+    return synchronised
+
+
+def follow_resets(stream: Stream, stamps: Array, eeg: Stream, eeg_stamps: Array) -> Array:
+    """The stamps, moved along with the EEG's wherever those jump back."""
+    starts, shifts = resets(eeg_stamps)
+    ends = np.column_stack([starts, np.r_[starts[1:], len(eeg_stamps)] - 1])
+    spans = np.column_stack([eeg_stamps[ends], _positions(eeg, ends)])
+    spans[:, :2] += -GAP_SECONDS, GAP_SECONDS
+    moved: Array = stamps + shifts[_span_of(stream, stamps, spans)]
+    return moved
+
+
+def lead_of(stream: Stream, stamps: Array, streams: Iterable[Stream]) -> float | None:
+    """How far the stamps run ahead of the recorder's clock; None where the file does not show it.
+
+    Each clock offset tells the recorder's time, and was written between two chunks of samples.
+    """
+    anchors = np.concatenate([_offsets(each) for each in streams])
+    times = anchors[:, 1] + anchors[:, 2]
+    if len(times) and is_unix_time(np.median(times)) == is_unix_time(np.median(stamps)):
+        return 0.0
+    newest = stamps[np.cumsum([piece.samples for piece in stream.pieces]) - 1]
+    after = np.searchsorted([piece.position for piece in stream.pieces], anchors[:, 0])
+    is_between = (after > 0) & (after < len(newest))
+    if len(np.unique(after[is_between])) < _FEWEST_ANCHORS:
+        return None
+    after, times = after[is_between], times[is_between]
+    least, most = np.max(newest[after - 1] - times), np.min(newest[after] - times)
+    return float(least + most) / 2 if abs(most - least) <= _MOST_DOUBT_SECONDS else None
+
+
+def _offsets(stream: Stream) -> Array:
+    """Rows of place in the file, time on the sender's clock, and offset."""
+    offsets = np.array(stream.offsets).reshape(-1, 3)
+    sound: Array = offsets[(np.abs(offsets) < 1e15).all(axis=1)]
+    return sound
+
+
+def _line(times: Array, values: Array) -> tuple[float, float, float]:
+    """Slope, and a point on the line. Medians keep a slow round trip from bending it."""
+    half = len(times) // 2
+    rises, spans = values[-half:][:half] - values[:half], times[-half:][:half] - times[:half]
+    slope = float(np.median(rises / np.maximum(spans, 1e-3))) if half else 0.0
+    middle = float(np.median(times))
+    return slope, middle, float(np.median(values - slope * (times - middle)))
+
+
+def _positions(stream: Stream, samples: Array) -> Array:
+    """Where in the file the chunks with these samples lie."""
+    ends = np.cumsum([piece.samples for piece in stream.pieces])
+    positions = np.array([piece.position for piece in stream.pieces])
+    return positions[np.searchsorted(ends, samples, side="right")]
+
+
+def _span_of(stream: Stream, stamps: Array, spans: Array) -> Array:
+    """For each stamp, its row of `spans`: first and last time, first and last place in the file."""
+    if len(spans) == 1:
+        return np.zeros(1, int)
+    steps = np.diff(stamps, prepend=stamps[0])
+    chunk_starts = np.cumsum([0] + [piece.samples for piece in stream.pieces[:-1]])
+    starts = np.union1d(chunk_starts, np.flatnonzero(np.abs(steps) > GAP_SECONDS))
+    positions = _positions(stream, starts)
+    is_interleaved = np.any((positions > spans[0, 2]) & (positions < spans[-1, 3]))
+    chosen, span = [], 0
+    for start, position in zip(starts, positions, strict=True):
+        apart = np.maximum(0, np.maximum(spans[:, 0] - stamps[start], stamps[start] - spans[:, 1]))
+        fitting = np.flatnonzero(apart == apart.min())
+        if is_interleaved:
+            span = max(int(np.searchsorted(spans[:, 2], position)) - 1, 0)  # the last to begin
+            if position > spans[span, 3] and span + 1 < len(spans):
+                ends = np.array([spans[span, 1], spans[span + 1, 0]])
+                span += int(np.argmin(np.abs(ends - stamps[start])))
+            span = fitting[np.argmin(np.abs(fitting - span))]
+        else:
+            later = fitting[fitting >= span + (steps[start] < -GAP_SECONDS)]
+            span = later[0] if len(later) else fitting[-1]
+        chosen.append(span)
+    return np.repeat(chosen, np.diff(starts, append=len(stamps)))

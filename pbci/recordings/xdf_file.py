@@ -1,0 +1,265 @@
+"""The XDF container: finds every whole chunk, then decodes only the streams that are asked for."""
+
+import io
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import BinaryIO, NamedTuple
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+
+from pbci.errors import PbciError
+from pbci.recordings import xdf_format as xdf
+from pbci.recordings.limits import BLOCK_VALUES, check_size
+from pbci.recordings.stream_xml import marker_text, parse_stream_xml, parse_xml
+from pbci.streams import Array, StreamInfo
+
+_VALUE_TYPES = {
+    "float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4",
+    "int64": "<i8", "string": "<u2",  # an empty string takes two bytes
+}  # fmt: skip
+_MOST_XML_BYTES = 16 * 2**20
+_SCAN_BYTES = 2**20
+
+
+class Piece(NamedTuple):
+    """The samples of one chunk."""
+
+    position: int
+    size: int
+    samples: int
+
+
+@dataclass
+class Stream:
+    number: int
+    info: StreamInfo
+    kind: str
+    host: str
+    value_format: str
+    pieces: list[Piece] = field(default_factory=list)
+    offsets: list[tuple[int, float, float]] = field(default_factory=list)  # position, time, value
+    samples: int = 0
+
+    @property
+    def is_text(self) -> bool:
+        return self.value_format == "string"
+
+    @cached_property
+    def sample_type(self) -> np.dtype[np.void]:
+        return xdf.stamped_sample(_VALUE_TYPES[self.value_format], len(self.info.channels))
+
+
+class _Damaged(Exception):
+    pass
+
+
+def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """The value, and where the next field starts."""
+    if at >= len(data) or data[at] not in (1, 4, 8) or (end := at + 1 + data[at]) > len(data):
+        raise _Damaged
+    return int.from_bytes(data[at + 1 : end], "little"), end
+
+
+class XdfFile:
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self.streams: dict[int, Stream] = {}
+        self._unreadable: list[str] = []
+        self._file, self._name = file, name
+        self._size = file.seek(0, io.SEEK_END)
+        self._damaged_bytes = self._cut_bytes = 0
+        position = len(xdf.MAGIC)
+        while position < self._size:
+            try:
+                position = self._index_chunk(position)
+            except _Damaged:
+                resumed = self._after_next_boundary(position)
+                if resumed:
+                    self._damaged_bytes += resumed - position
+                else:
+                    self._cut_bytes = self._size - position
+                position = resumed or self._size
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self._unreadable)
+        if self._cut_bytes:
+            warnings.append(
+                "The file ends inside a chunk, as after a crash. Every whole chunk was read; "
+                f"the last {self._cut_bytes:,} bytes are lost."
+            )
+        if self._damaged_bytes:
+            warnings.append(f"{self._damaged_bytes:,} damaged bytes inside the file are lost.")
+        return warnings
+
+    def numbers(self, stream: Stream, spare_rows: int = 0) -> tuple[Array, Array]:
+        """float32 (channels + spare_rows, samples), and the stamps on the sender's clock."""
+        channels, sample_type = len(stream.info.channels), stream.sample_type
+        check_size(self._name, channels, stream.samples)
+        data = np.empty((stream.samples, channels + spare_rows), np.float32)
+        stamps = np.empty(stream.samples)
+
+        def take(piece: Piece, at: int) -> None:
+            for rows in self._rows(piece, sample_type):
+                data[at : at + len(rows), :channels] = rows["values"]
+                stamps[at : at + len(rows)] = np.where(rows["width"], rows["stamp"], np.nan)
+                at += len(rows)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._whole_pieces(stream, take)
+            return data[: stream.samples].T, _deduce(stamps[: stream.samples], stream.info.rate)
+
+    def texts(self, stream: Stream) -> tuple[list[str], Array]:
+        """Of each sample the first string that is not empty."""
+        samples: list[tuple[str, float]] = []
+
+        def take(piece: Piece, _: int) -> None:
+            content = self._read(piece.position, piece.size)
+            samples.extend(_text_samples(content, piece.samples, len(stream.info.channels)))
+
+        self._whole_pieces(stream, take)
+        stamps = np.array([stamp for _, stamp in samples])
+        return [text for text, _ in samples], _deduce(stamps, stream.info.rate)
+
+    def _rows(self, piece: Piece, sample_type: np.dtype[np.void]) -> Iterator[Array]:
+        """A block at a time, since some programs write a whole recording as one chunk."""
+        full = sample_type.itemsize
+        block = max(1, 4 * BLOCK_VALUES // full)
+        used = 0
+        for done in range(0, piece.samples, block):
+            count = min(block, piece.samples - done)
+            content = self._read(piece.position + used, min(count * full, piece.size - used))
+            size = len(content)
+            if size != count * full or content[::full].count(8) != count:
+                content, size = _with_stamps(content, count, full)
+            used += size
+            yield np.frombuffer(content, sample_type)
+        if used != piece.size:
+            raise _Damaged
+
+    def _whole_pieces(self, stream: Stream, take: Callable[[Piece, int], None]) -> None:
+        """Calls `take` with each piece and its first sample's number; forgets damaged ones."""
+        pieces, stream.pieces, stream.samples = stream.pieces, [], 0
+        for piece in pieces:
+            try:
+                take(piece, stream.samples)
+            except _Damaged:
+                self._damaged_bytes += piece.size
+            else:
+                stream.pieces.append(piece)
+                stream.samples += piece.samples
+
+    def _read(self, position: int, size: int) -> bytes:
+        self._file.seek(position)
+        return self._file.read(size)
+
+    def _index_chunk(self, position: int) -> int:
+        """Returns where the next chunk starts."""
+        head = self._read(position, 32)
+        length, at = _varint(head, 0)
+        end = position + at + length
+        if length < 2 or end > self._size:
+            raise _Damaged
+        tag = int.from_bytes(head[at : at + 2], "little")
+        number, body = int.from_bytes(head[at + 2 : at + 6], "little"), at + 6
+        stream = self.streams.get(number)
+        if tag == xdf.FILE_HEADER:
+            self._check_version(self._xml(position + at + 2, end))
+        elif tag == xdf.STREAM_HEADER and not stream:
+            self._add_stream(number, self._xml(position + body, end))
+        elif tag == xdf.SAMPLES and stream:
+            count, body = _varint(head, body)
+            piece = Piece(position + body, end - position - body, count)
+            full = stream.sample_type.itemsize
+            if piece.size < count * (full - 8) or (
+                piece.size > count * full and not stream.is_text
+            ):
+                raise _Damaged
+            if count:
+                stream.pieces.append(piece)
+                stream.samples += count
+        elif tag == xdf.CLOCK_OFFSET and stream and length == 22:
+            stream.offsets.append((position, *struct.unpack_from("<dd", head, body)))
+        elif tag == xdf.SAMPLES:
+            self._damaged_bytes += length
+        return end
+
+    def _xml(self, start: int, end: int) -> bytes:
+        if not 0 <= end - start <= _MOST_XML_BYTES:
+            raise _Damaged
+        return self._read(start, end - start)
+
+    def _check_version(self, xml: bytes) -> None:
+        try:
+            version = int(parse_xml(xml).findtext("pbci_format") or 0)
+        except (ParseError, ValueError):
+            return  # nothing else in the file's header matters
+        if version > xdf.RECORDING_VERSION:
+            raise PbciError(f"{self._name} was recorded by a newer pbci. Upgrade pbci to read it.")
+
+    def _add_stream(self, number: int, xml: bytes) -> None:
+        try:
+            root, info = parse_xml(xml), parse_stream_xml(xml)
+        except (ParseError, PbciError) as error:  # the other streams may be all that is wanted
+            self._unreadable.append(f"Stream {number} was left out: {error}")
+            return
+        kind, host, value_format = (
+            root.findtext(tag, "").strip() for tag in ("type", "hostname", "channel_format")
+        )
+        if value_format in _VALUE_TYPES and info.channels:
+            self.streams[number] = Stream(number, info, kind, host, value_format)
+
+    def _after_next_boundary(self, position: int) -> int | None:
+        while len(block := self._read(position, _SCAN_BYTES)) >= len(xdf.BOUNDARY_BYTES):
+            if (found := block.find(xdf.BOUNDARY_BYTES)) >= 0:
+                return position + found + len(xdf.BOUNDARY_BYTES)
+            position += len(block) - len(xdf.BOUNDARY_BYTES) + 1
+        return None
+
+
+def _with_stamps(content: bytes, count: int, full: int) -> tuple[bytes, int]:
+    """`count` samples at their full length, and the bytes that they took."""
+    parts, at = [], 0
+    for _ in range(count):
+        width = content[at] if at < len(content) else None
+        if width == 0:
+            parts.append(bytes(8))
+        elif width != 8:
+            raise _Damaged
+        parts.append(content[at : at + full - 8 + width])
+        at += full - 8 + width
+    if at > len(content):
+        raise _Damaged
+    return b"".join(parts), at
+
+
+def _text_samples(content: bytes, count: int, channels: int) -> list[tuple[str, float]]:
+    samples, at = [], 0
+    for _ in range(count):
+        width = content[at] if at < len(content) else None
+        if width not in (0, 8) or at + 1 + width > len(content):
+            raise _Damaged
+        stamp = struct.unpack_from("<d", content, at + 1)[0] if width else np.nan
+        at += 1 + width
+        text = ""
+        for _ in range(channels):
+            length, at = _varint(content, at)
+            text = text or marker_text(content[at : at + length])
+            at += length
+        samples.append((text, stamp))
+    if at != len(content):
+        raise _Damaged
+    return samples
+
+
+def _deduce(stamps: Array, rate: float) -> Array:
+    """A sample without a stamp of its own follows the one before it by one period."""
+    is_given = np.abs(stamps) < 1e15
+    if is_given.all():
+        return stamps
+    numbers = np.arange(len(stamps))
+    given = np.maximum.accumulate(np.where(is_given, numbers, -1))
+    since: Array = (numbers - given) * (1 / rate if rate else 0.0)
+    return np.add(np.where(given < 0, 0.0, stamps[given]), since, out=since)
