@@ -1,12 +1,20 @@
 import json
 from collections import Counter
+from typing import TYPE_CHECKING
 
-from pbci.cli._options import AsJson, Channels, Device, RecordingPath, Unit
+from pbci.cli._options import AsJson, Channels, Device, Events, RecordingPath, Unit
+
+if TYPE_CHECKING:
+    from pbci.streams import Marker
+
+_MOST_SHOWN = 20
+_LONGEST_NAME = 40
 
 
 def command(
     path: RecordingPath,
     as_json: AsJson = False,
+    events: Events = None,
     device: Device = None,
     channels: Channels = None,
     unit: Unit = None,
@@ -14,24 +22,44 @@ def command(
     """Show what pbci finds in a recording."""
     from pbci.cli._inputs import load_recordings, read_options
 
-    (recording,) = load_recordings([path], read_options(device, channels, unit))
+    (recording,) = load_recordings([path], read_options(device, channels, unit), events)
     info, stamps = recording.info, recording.samples.stamps
-    facts = {
-        "rate": info.rate,
-        "channels": list(info.eeg_labels),
-        "other_channels": {c.label: c.role for c in info.channels if c.role != "eeg"},
-        "samples": len(stamps),
-        "seconds": round(float(stamps[-1] - stamps[0]) + 1 / info.rate, 3),
-        "device": info.device,
-        "simulated": info.simulated,
-        "markers": dict(Counter(marker.text for marker in recording.markers)),
-    }
+    seconds = round(float(stamps[-1] - stamps[0]) + 1 / info.rate, 3)
+    others = {channel.label: channel.role for channel in info.channels if channel.role != "eeg"}
+    markers = Counter(map(_name, recording.markers))
     if as_json:
-        print(json.dumps(facts | {"warnings": list(info.warnings)}))
+        facts = {
+            "rate": info.rate,
+            "channels": info.eeg_labels,
+            "other_channels": others,
+            "samples": len(stamps),
+            "seconds": seconds,
+            "device": info.device,
+            "reference": info.reference,
+            "simulated": info.simulated,
+            "markers": markers,
+            "warnings": info.warnings,
+        }
+        print(json.dumps(facts))
         return
-    for name, value in facts.items():
-        if isinstance(value, dict):
-            value = [f"{key} ({detail})" for key, detail in value.items()]
-        if value:
-            text = ", ".join(value) if isinstance(value, list) else value
-            print(f"{name.replace('_', ' ').capitalize():<15} {text}")
+    shown = [f"{name!r:.{_LONGEST_NAME}} ×{n}" for name, n in markers.most_common(_MOST_SHOWN)]
+    if len(markers) > _MOST_SHOWN:
+        shown.append(f"and {len(markers) - _MOST_SHOWN} more")
+    lines = {
+        "Length": f"{seconds:,.1f} s, {len(stamps):,} samples at {info.rate:g} Hz",
+        "EEG": f"{len(info.eeg_labels)}: {', '.join(info.eeg_labels)}",
+        "Other": ", ".join(f"{label} ({role})" for label, role in others.items()),
+        "Device": info.device or "",
+        "Reference": "the average will be subtracted" if info.reference == "average" else "",
+        "Simulated": "yes; this is not real EEG" if info.simulated else "",
+        "Markers": ", ".join(shown) or "none",
+    }
+    for title, text in lines.items():
+        if text:
+            print(f"{title:<10} {''.join(filter(str.isprintable, text))}")
+
+
+def _name(marker: "Marker") -> str:
+    """As it was written, without the numbers after it."""
+    name, values = marker.parse()
+    return " ".join(marker.text.split()[: len(name.split())]) if values else marker.text
