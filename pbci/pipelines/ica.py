@@ -13,8 +13,6 @@ from pbci.streams import Array
 _MOST_COMPONENTS = 32
 _MOST_SAMPLES = 20_000
 _OUTLIER = 3.0  # z
-_EYES_BELOW_HZ = 5.0
-_EYES_SLOW_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -80,8 +78,12 @@ def near_eyes(labels: Sequence[str]) -> Array:
 
 
 def ocular(components: Components, labels: Sequence[str]) -> Array:
-    """Strongest next to the eyes, and mostly slow."""
+    """Strongest next to the eyes, and either slow, as their movements are, or made of blinks."""
     hz, power = components.spectra()
-    mean = power.mean(axis=0)
-    is_slow = mean[:, hz < _EYES_BELOW_HZ].sum(axis=1) > _EYES_SLOW_SHARE * mean.sum(axis=1)
-    return np.asarray(is_slow & near_eyes(labels)[np.abs(components.patterns).argmax(axis=0)])
+    shares = power.sum(axis=0) / power.sum(axis=(0, 2))[:, None]
+    moves = shares[:, hz < 5].sum(axis=1) > 0.7
+    # Quick blinks reach well into theta, where only their rarity tells them from the brain.
+    kurtosis = (components.activity**4).mean(axis=(0, 2)) - 3
+    blinks = (shares[:, hz < 8].sum(axis=1) > 0.5) & (kurtosis > 3)
+    strongest = np.abs(components.patterns).argmax(axis=0)
+    return np.asarray((moves | blinks) & near_eyes(labels)[strongest])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -7,6 +9,7 @@ from pbci.dsp.frontend import Frontend
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
 from pbci.pipelines.base import Windows
+from pbci.pipelines.ica import fit_cleaner, ocular
 from pbci.pipelines.negative_theta import trim
 from tests.pipelines.planted import BIOSEMI_64, last_observation, pipeline_for, windows_of
 
@@ -102,3 +105,16 @@ def test_eye_removal_stops_blinks_from_passing_for_load():
 def test_eye_removal_is_refused_where_it_cannot_work(labels):
     with pytest.raises(PbciError, match="remove_eyes"):
         pipeline_for("negative-theta", labels, remove_eyes="true")
+
+
+def test_real_blinks_are_found_amid_jaw_clenches(shared_data):
+    path = shared_data / "formats/openbci/OpenBCI_GUI-v5-blinks-jawClench-alpha.txt"
+    samples = np.loadtxt(path, delimiter=",", comments=("%", "Sample"), usecols=range(1, 9)).T
+    band = signal.butter(4, (1, 45), "band", fs=250, output="sos")
+    eeg = signal.resample_poly(signal.sosfiltfilt(band, samples[:, 250:]), 64, 125, axis=1)
+    pieces = eeg[:, 256 : 256 + 84 * 128].reshape(8, -1, 128).swapaxes(0, 1)
+    labels = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+    cleaned = fit_cleaner(pieces, partial(ocular, labels=labels)) @ pieces
+    kept = cleaned.std(axis=(0, 2)) / pieces.std(axis=(0, 2))
+    assert kept[:2].max() < 0.6
+    assert kept[2:].min() > 0.95
