@@ -16,7 +16,7 @@ from pbci.errors import PbciError
 from pbci.recordings.stream_xml import parse_stream_xml
 from pbci.streams import Channel, Chunk, StreamInfo
 
-_SEARCH_SECONDS = 0.5
+_SEARCH_SECONDS = 0.8  # liblsl asks its known peers only after half a second
 _TWIN_SECONDS = 1.5  # for namesakes to show that they send
 _LOOK_AROUND_SECONDS = 0.5
 _SILENCE_SECONDS = 3.0

@@ -10,6 +10,7 @@ import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
+from pbci.recordings.clock import is_unix_time
 from pbci.streams import Array
 
 GONE = (LostError, LslTimeoutError)
@@ -17,7 +18,6 @@ CONNECT_SECONDS = 3.0
 
 _LIST_SECONDS = 0.25
 _UNIX_AGREEMENT_SECONDS = 2.0
-_UNIX_ERA = 1e9
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Inlet:
     def _offset(self, stamp: float) -> float:
         unix_now = time.time()
         agrees = abs(stamp - unix_now) < _UNIX_AGREEMENT_SECONDS
-        self.on_unix_clock = agrees or (self.on_unix_clock and stamp > _UNIX_ERA)
+        self.on_unix_clock = agrees or (self.on_unix_clock and is_unix_time(stamp))
         if self.on_unix_clock:
             return float(pylsl.local_clock()) - unix_now
         return float(self._inlet.time_correction(CONNECT_SECONDS))

@@ -1,6 +1,5 @@
 """The marker streams beside an LSL stream, which may come and go while its EEG flows."""
 
-import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -10,14 +9,13 @@ from pylsl import local_clock
 
 from pbci.acquisition.lsl_inlet import CONNECT_SECONDS, GONE, Found, Inlet
 from pbci.acquisition.source import Trouble
+from pbci.recordings.clock import is_unix_time
+from pbci.recordings.stream_xml import marker_text
 from pbci.streams import Marker
-from pbci.textfiles import decode
 
 _MOST_MARKERS = 64
 _RETRY_SECONDS = 2.0
 _SAME_CLOCK_SECONDS = 120.0
-_UNIX_ERA = (1e9, 1e10)
-_RECORDER_PREFIX = re.compile(r"^mk\d+=")  # the BrainVision RDA connector numbers its markers
 
 
 class MarkerStreams:
@@ -66,7 +64,7 @@ class MarkerStreams:
 def _clock_of(stamp: float) -> str:
     if abs(stamp - local_clock()) < _SAME_CLOCK_SECONDS:
         return "the LSL clock"
-    if _UNIX_ERA[0] < stamp < _UNIX_ERA[1]:
+    if is_unix_time(stamp):
         return "a Unix clock that differs from this machine's"
     return "a clock of its own"
 
@@ -109,9 +107,7 @@ class _Listener:
             self._lost_at = time.monotonic()
 
     def _text(self, value: Any) -> str:
-        if self._found.is_text:
-            return _RECORDER_PREFIX.sub("", decode(value)).strip()
-        return f"{value:.10g}"
+        return marker_text(value) if self._found.is_text else f"{value:.10g}"
 
     def _is_filler(self, marker: Marker) -> bool:
         """A regular stream of numbers idles at 0, and holds a code for several samples."""

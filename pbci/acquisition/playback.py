@@ -9,7 +9,7 @@ import numpy as np
 from pylsl import local_clock
 
 from pbci.acquisition.source import Source, SourceEvent
-from pbci.streams import GAP_SECONDS, Chunk, Marker, Recording
+from pbci.streams import Chunk, Marker, Recording
 
 _PACKET_SECONDS = 0.02
 
@@ -23,9 +23,7 @@ class PlaybackSource(Source):
         self._loop = loop
         stamps = recording.samples.stamps
         self._first = float(stamps[0])
-        steps = np.diff(stamps, prepend=self._first)
-        steps[steps < -GAP_SECONDS] = 0  # after a clock reset, the pace goes on as before
-        self._due = np.maximum.accumulate(np.cumsum(steps))
+        self._due = np.maximum.accumulate(stamps - self._first)
         self._next = 0
         self._markers: deque[Marker] = deque()
         self.finished = threading.Event()

@@ -1,5 +1,6 @@
 """From the text of `--source` to a Source."""
 
+import os
 import re
 from importlib import import_module
 from pathlib import Path
@@ -9,6 +10,7 @@ from pbci.acquisition.profiles import Profile, find_profile
 from pbci.acquisition.source import ReadOptions, Source
 from pbci.acquisition.units import parse_unit
 from pbci.errors import PbciError
+from pbci.recordings.choices import split_choices
 
 # Each scheme is a module of this package with a function `make(address, profile)`.
 SCHEMES = {
@@ -53,7 +55,7 @@ def _make_one(spec: str, profile: Profile | None, options: ReadOptions) -> Sourc
         source: Source = import_module(f"{__package__}.{address.scheme}").make(address, profile)
         return source
     path = Path(spec).expanduser()
-    if not path.exists() and (_SCHEME.match(spec) or not path.suffix):
+    if (_SCHEME.match(spec) or not path.suffix) and not os.path.exists(split_choices(path)[0]):  # noqa: PTH110
         raise PbciError(
             f"{spec!r} is neither a recording nor a known source. "
             f"Give a recording's path, or one of {', '.join(SCHEMES.values())}."

@@ -7,7 +7,7 @@ from pbci.cli._options import AsJson
 
 
 def command(
-    wait: Annotated[float, Option(min=0.1, max=60, help="Seconds to look for LSL streams.")] = 1.0,
+    wait: Annotated[float, Option(min=0.8, max=60, help="Seconds to look for LSL streams.")] = 1.0,
     as_json: AsJson = False,
 ) -> None:
     """List the device profiles, and the LSL streams and serial ports in sight."""
