@@ -72,11 +72,12 @@ class OperatorSpec(BaseModel):
             "source": self.source if self.source and is_recording(self.source) else None,
             "device": self.device if self.device and not is_profile_name(self.device) else None,
         }
-        return self.model_copy(
-            update={
-                key: str(folder / Path(path).expanduser()) for key, path in paths.items() if path
-            }
-        )
+        found = {
+            key: str(folder / Path(path.replace("\\", "/")).expanduser())
+            for key, path in paths.items()
+            if path
+        }
+        return self.model_copy(update=found)
 
 
 class _Config(BaseModel):

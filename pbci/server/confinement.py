@@ -2,29 +2,28 @@
 
 import re
 from pathlib import Path, PureWindowsPath
-from urllib.parse import parse_qsl
 
+from pbci.acquisition.address import Address
 from pbci.errors import PbciError
 from pbci.server.config import OperatorSpec, is_profile_name, is_recording
 
 _SERIAL_PORT = r"COM\d+|/dev/(tty(USB|ACM|S)\d+|rfcomm\d+|(cu|tty)\.[\w.-]+)"
-_ADDRESS = r"//([\w.-]+|\[[\da-fA-F:]+\])?(:\d+)?/?(\?.*)?"
-_AFTER_SCHEME = {
+_TARGETS = {
     "lsl": r".*",
     "sim": r".*",
-    "rda": _ADDRESS,
-    "actiview": _ADDRESS,
-    "thinkgear": f"{_ADDRESS}|{_SERIAL_PORT}",
+    "rda": r"//.*",
+    "actiview": r"//.*",
+    "brainflow": r".*",
+    "thinkgear": f"//.*|{_SERIAL_PORT}",
     # Cortex is sent the lab's credentials, so it must be on this machine.
     "cortex": r"//(localhost|127\.0\.0\.1)(:\d+)?/?",
 }
-# BrainFlow's other options name files to read or write, or addresses to send to.
-_BRAINFLOW_OPTIONS = {
-    "serial_port": _SERIAL_PORT,
-    "mac_address": r"[\w:-]+",
-    "serial_number": r"[\w -]+",
-    "timeout": r"\d+",
-}
+# The options that name no file, and no address to send to. A new one is refused until it is here.
+_PLAIN_OPTIONS = (
+    "markers", "host", "source_id", "seed", "person", "channels", "rate", "load", "effect", "ex",
+    "sensors", "status", "headset", "baud", "mac_address", "serial_number", "timeout",
+)  # fmt: skip
+_OPTIONS = {"serial_port": _SERIAL_PORT, **dict.fromkeys(_PLAIN_OPTIONS, ".*")}
 
 
 def confine(spec: OperatorSpec, data_dir: Path) -> OperatorSpec:
@@ -44,14 +43,11 @@ def confine(spec: OperatorSpec, data_dir: Path) -> OperatorSpec:
 
 
 def _opens_no_file(source: str) -> bool:
-    scheme, _, rest = source.partition(":")
-    if scheme == "brainflow":
-        board, _, query = rest.partition("?")
-        return bool(re.fullmatch(r"[\w-]+", board)) and all(
-            key in _BRAINFLOW_OPTIONS and re.fullmatch(_BRAINFLOW_OPTIONS[key], value)
-            for key, value in parse_qsl(query, keep_blank_values=True)
-        )
-    return scheme in _AFTER_SCHEME and bool(re.fullmatch(_AFTER_SCHEME[scheme], rest))
+    address = Address.parse(source)
+    options = (pair.partition("=") for pair in address.query.split("&") if pair)
+    checks = [(_TARGETS.get(address.scheme), address.target)]
+    checks += [(_OPTIONS.get(key), value) for key, _, value in options]
+    return all(pattern and re.fullmatch(pattern, text) for pattern, text in checks)
 
 
 def _inside(data_dir: Path, name: str) -> str:

@@ -1,37 +1,37 @@
 """Tells current samples from a backlog, although stamps may run at any speed, or on any clock."""
 
-import math
-
 STALE_SECONDS = 2.0
 _CLOCK_STEP_SECONDS = 3.0
 _SAME_CLOCK_SECONDS = 1.0
+_LONGEST_BACKLOG_SECONDS = 120.0
+_MOST_SLIP_SECONDS = 0.25  # by which one arrival may raise the usual lag
 
 
 class Freshness:
     """Learns how far stamps usually lag behind their arrival. What lags much more is old."""
 
     def __init__(self) -> None:
-        self._lag: float | None = None
+        self._lag = 0.0
+        # The lag before the last arrival: if stamps run fast, a chunk's first samples lag by it.
         self._allowed_lag = 0.0
         self._late_since: float | None = None
-        self._last_arrival = 0.0
-        self._clock_offset = 0.0
-        self._apart_since: float | None = -math.inf
+        self._last_arrival: float | None = None
 
     def arrived(self, newest: float, now: float) -> None:
-        lag, pause = now - newest, now - self._last_arrival
-        self._last_arrival = now
-        if self._lag is not None and lag > self._lag + STALE_SECONDS:
+        lag = now - newest
+        if self._last_arrival is None and lag > _LONGEST_BACKLOG_SECONDS:
+            self._lag = lag
+        pause = 0.0 if self._last_arrival is None else max(0.0, now - self._last_arrival)
+        self._last_arrival, self._allowed_lag = now, self._lag
+        if lag <= self._lag + STALE_SECONDS:
+            self._lag = min(lag, self._lag + min(pause, _MOST_SLIP_SECONDS))
+            self._late_since = None
+        elif self._late_since is None or pause > STALE_SECONDS:
+            self._late_since = now
+        elif now - self._late_since >= _CLOCK_STEP_SECONDS:
             # A backlog drains in moments. A lag that stays as samples flow is the sender's clock.
-            if self._late_since is None or pause > STALE_SECONDS:
-                self._late_since = now
-            if now - self._late_since < _CLOCK_STEP_SECONDS:
-                self._allowed_lag = self._lag
-                return
-        # Stamps that run fast make a chunk's first samples look older than they are.
-        self._allowed_lag = max(lag, 0.0 if self._lag is None else self._lag)
-        self._lag, self._late_since = lag, None
-        self._compare_clocks(lag, now)
+            self._lag = self._allowed_lag = lag
+            self._late_since = None
 
     def is_current(self, stamp: float, now: float) -> bool:
         return now - stamp <= self._allowed_lag + STALE_SECONDS
@@ -43,11 +43,6 @@ class Freshness:
     def local_time(self, stamp: float) -> float:
         return stamp + self._clock_offset
 
-    def _compare_clocks(self, lag: float, now: float) -> None:
-        if abs(lag) < _SAME_CLOCK_SECONDS:
-            self._clock_offset, self._apart_since = 0.0, None
-            return
-        if self._apart_since is None:
-            self._apart_since = now
-        if lag < 0 or now - self._apart_since >= _CLOCK_STEP_SECONDS:
-            self._clock_offset = lag
+    @property
+    def _clock_offset(self) -> float:
+        return self._lag if abs(self._lag) >= _SAME_CLOCK_SECONDS else 0.0

@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from pylsl import local_clock
 
-from pbci.acquisition.reader import Reader, Trouble
+from pbci.acquisition.reader import Reader
 from pbci.acquisition.simulator import SimulatedOperator, SimulatorSource
-from pbci.acquisition.source import ReadOptions, Source, SourceEvent
+from pbci.acquisition.source import ReadOptions, Source, SourceEvent, Trouble
 from pbci.errors import PbciError
 from pbci.messages import OperatorMessage, OperatorSummary, Score, StreamSummary
 from pbci.monitor import Monitor
@@ -186,7 +186,7 @@ class Operator:
             except queue.Empty:  # once stopped, callers answer too
                 return
 
-    def _handle(self, event: SourceEvent | Trouble, arrival: float = 0.0) -> None:
+    def _handle(self, event: SourceEvent, arrival: float = 0.0) -> None:
         match event:
             case Chunk():
                 self._receive(event, arrival)

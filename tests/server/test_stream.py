@@ -1,0 +1,192 @@
+import asyncio
+import json
+import socket as sockets
+from contextlib import ExitStack
+
+import jsonschema
+import numpy as np
+import pytest
+from websockets.exceptions import ConnectionClosed
+
+from pbci.server import outbox
+from pbci.server.limits import MOST_BYTES
+from pbci.server.run import listen
+from tests.server.serving import is_a, metric, playing, receive, score_of
+from tests.support import has_workload, receive_until, wait_until
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory, monitoring_recording, model):
+    folder = tmp_path_factory.mktemp("data")
+    with playing(folder, monitoring_recording, model, ("a", "b"), speed=3) as served:
+        yield served
+
+
+def until_closed(socket):
+    messages = []
+    with pytest.raises(ConnectionClosed) as closed:
+        while True:
+            messages.append(receive(socket))
+    return messages, closed.value.rcvd.code
+
+
+def test_every_message_meets_the_served_schema(served):
+    validator = jsonschema.Draft202012Validator(served.http.get("/v1/schema").json())
+    validator.check_schema(validator.schema)
+    query = "topics=score,state,features,quality,marker,operators&since=1"
+    with served.stream(query) as socket:
+        messages = receive_until(socket, is_a("features"))
+        served.http.put("/v1/operators/b/thresholds", json={})
+        socket.send("nonsense")
+        socket.send(json.dumps({"type": "marker", "operator": "a", "text": "x"}))
+        kinds = {"hello", "gap", "score", "state", "features", "quality"}
+        kinds |= {"marker", "operators", "ack", "error"}
+        while {message["type"] for message in messages} != kinds:
+            messages.append(receive(socket))
+    for message in messages[:5] + messages[-50:] + list({m["type"]: m for m in messages}.values()):
+        validator.validate(message)
+    assert not validator.is_valid(score_of(state="middling"))
+
+    requests = jsonschema.Draft202012Validator(served.http.get("/v1/schema/requests").json())
+    assert requests.is_valid({"type": "marker", "text": "x"})
+    assert not requests.is_valid({"type": "marker"})
+
+
+def test_hello_describes_the_operators(served, model):
+    wait_until(lambda: served.http.get("/v1/operators/a/ready").status_code == 200)
+    with served.stream() as socket:
+        hello = receive(socket)
+    assert (hello["type"], hello["protocol"], hello["gateway"]) == ("hello", 1, False)
+    assert [operator["id"] for operator in hello["operators"]] == ["a", "b"]
+    assert hello["operators"][0]["verdict"] == model.validation.verdict
+    assert hello["operators"][0]["stream"]["rate"] == 250
+
+
+def test_operator_rate_and_since_over_the_wire(served):
+    with served.stream("operator=b") as socket:
+        first = receive_until(socket, has_workload)[-1]
+        seen = receive_until(socket, lambda m: m["t"] > first["t"] + 2)
+    with served.stream(f"operator=b&since={first['seq']}") as socket:
+        assert receive(socket)["seq"] >= seen[-1]["seq"]
+        assert receive_until(socket, lambda m: m["seq"] == seen[-1]["seq"]) == seen
+    with served.stream(f"operator=b&topics=score&rate=2&since={first['seq']}") as socket:
+        thinned = [receive(socket) for _ in range(6)][1:]
+    assert {m["operator"] for m in seen + thinned} == {"b"}
+    t = [m["t"] for m in thinned if m["reason"] != "no_signal"]
+    assert np.diff(t) == pytest.approx(0.5, abs=0.02)
+
+
+def test_costly_topics_are_made_only_while_someone_listens(served):
+    a, b = (operator.monitor for operator in served.service.operators.values())
+    with served.stream("operator=a&topics=quality") as socket:
+        receive_until(socket, is_a("quality"))
+        wait_until(lambda: (a.topics, b.topics) == ({"quality"}, set()))
+    wait_until(lambda: not a.topics)
+
+
+def test_markers_and_baselines_come_by_websocket_and_by_http(tmp_path, monitoring_recording, model):
+    with (
+        playing(tmp_path, monitoring_recording, model, speed=4) as served,
+        served.stream("topics=score,marker") as socket,
+    ):
+        receive_until(socket, has_workload)
+        socket.send(json.dumps({"type": "marker", "text": "<b>é</b>", "id": 7}))
+        receive_until(socket, is_a("ack", id=7, operator="default"))
+        socket.send(json.dumps({"type": "baseline", "duration": 4}))
+        messages = receive_until(socket, is_a("score", reason="baseline"))
+        assert any(map(is_a("marker", text="baseline duration=4"), messages))
+        receive_until(socket, has_workload)
+
+        assert served.http.post("/v1/operators/default/markers", json={"text": "go"}).is_success
+        receive_until(socket, is_a("marker", text="go"))
+        assert served.http.post("/v1/operators/default/baseline").json()["text"] == "baseline"
+        receive_until(socket, is_a("score", reason="baseline"))
+
+
+@pytest.mark.parametrize(
+    ("request_text", "words"),
+    [
+        ("{", "Invalid JSON"),
+        (b"\xff", "Invalid JSON"),
+        ("[" * 50_000, "Invalid JSON"),
+        ('{"type": "reboot"}', "marker"),
+        ('{"type": "marker", "text": ""}', "text"),
+        ('{"type": "marker", "text": "\\ud800"}', "Invalid JSON"),
+        ('{"type": "baseline", "duration": NaN}', "duration"),
+        ('{"type": "marker", "text": "x"}', "Name one"),
+        ('{"type": "marker", "text": "x", "operator": "c"}', "There are: a, b"),
+    ],
+    ids=range(9),
+)
+def test_a_bad_request_is_answered_and_the_stream_goes_on(served, request_text, words):
+    with served.stream() as socket:
+        socket.send(request_text)
+        assert words in receive_until(socket, is_a("error", operator=None))[-1]["message"]
+        receive_until(socket, is_a("score"))
+
+
+@pytest.mark.parametrize(
+    "query", ["topics=scores", "rate=0", "rate=nan", "since=-1", "topic=state"]
+)
+def test_a_bad_subscription_is_refused_by_name(served, query):
+    with served.stream(query) as socket:
+        (refusal,), code = until_closed(socket)
+    assert query.partition("=")[0] in refusal["message"]
+    assert code == 1008
+
+
+def test_a_client_may_wait_for_an_operator_but_is_told(served):
+    with served.stream("operator=c") as socket:
+        assert "no operator 'c'" in receive_until(socket, is_a("error"))[-1]["message"]
+
+
+def test_a_message_too_large_or_too_many_of_them_close_the_client(served):
+    with served.stream("topics=marker") as socket:
+        socket.send("x" * (MOST_BYTES + 1))
+        assert until_closed(socket)[1] == 1009
+    with served.stream("topics=marker") as socket:
+        socket.socket.sendall(b"\x81\x80\0\0\0\0" * 500)  # empty text frames
+        messages, code = until_closed(socket)
+    assert code == 1008
+    assert "50 messages a second" in messages[-1]["message"]
+
+
+def test_clients_past_the_limit_are_refused_until_one_leaves(tmp_path):
+    with playing(tmp_path, None, None, (), app=(None, 2)) as served:
+        with ExitStack() as stack:
+            for _ in range(2):
+                receive(stack.enter_context(served.stream()))
+            (refusal,), code = until_closed(stack.enter_context(served.stream()))
+            assert (code, metric(served.http, "pbci_clients")) == (1013, 2)
+            assert "--max-clients" in refusal["message"]
+        wait_until(lambda: metric(served.http, "pbci_clients") == 0)
+        with served.stream() as socket:
+            assert receive(socket)["type"] == "hello"
+
+
+def test_a_client_that_would_miss_a_change_of_state_is_closed(tmp_path):
+    with playing(tmp_path, None, None, ()) as served, served.stream("topics=state") as socket:
+        receive(socket)
+        flips = [score_of(state=state) for state in ("low", "high") * outbox.CAPACITY]
+        served.service.hub.publish(flips)
+        messages, code = until_closed(socket)
+    assert code == 1013
+    assert "too slow" in messages[-1]["message"]
+    assert all(m["state"] == flip["state"] for m, flip in zip(messages[:-1], flips, strict=False))
+
+
+def test_connections_have_nagles_delay_turned_off():
+    async def accepted_option():
+        option = asyncio.get_running_loop().create_future()
+
+        def note(reader, writer):
+            accepted = writer.get_extra_info("socket")
+            option.set_result(accepted.getsockopt(sockets.IPPROTO_TCP, sockets.TCP_NODELAY))
+            writer.close()
+
+        listener = listen("127.0.0.1", 0)
+        async with await asyncio.start_server(note, sock=listener):
+            with sockets.create_connection(listener.getsockname()):
+                return await option
+
+    assert asyncio.run(accepted_option())
