@@ -32,12 +32,16 @@ def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
         if not start.strip():
             raise PbciError(f"{path} is empty. Check that the recording was saved.")
         if start.startswith(xdf_format.MAGIC):
+            choices.allow(path, "stream")
             return xdf.read_xdf(file, path, choices.stream)
         if edf.is_edf(start):
+            choices.allow(path)
             return edf.read_edf(file, path)
         if header := brainvision.header_of(path, start):
+            choices.allow(path)
             return brainvision.read_brainvision(header)
     if text_encoding(start):
+        choices.allow(path, "rate", "board")
         with suppress(sample_table.NoTable):
             return text.read_text_recording(path, choices, usual_rate)
     hint = _HINTS.get(start[:2], "Give an XDF, EDF, BDF, BrainVision (.vhdr) or CSV file.")

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.recordings.clock import assemble, forward_only
 from pbci.recordings.limits import BLOCK_VALUES, MAX_FILE_BYTES, check_size
@@ -111,6 +112,8 @@ def read_brainvision(path: Path) -> Recording:
     data, warnings = read(data_path, header, count)
     with np.errstate(over="ignore", invalid="ignore"):
         data *= gains
+    if odd := [f"{c.label} ({c.unit})" for c in channels if c.role and standard_label(c.label)]:
+        warnings.append(f"Left out, since their unit is no voltage: {', '.join(odd)}.")
 
     events: list[tuple[int, str]] = []
     stamps = np.arange(data.shape[1]) / rate

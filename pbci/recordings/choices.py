@@ -17,6 +17,11 @@ class Choices:
     board: str = ""  # the BrainFlow board that wrote a table
     rate: float = 0.0  # of a table
 
+    def allow(self, path: Path, *keys: str) -> None:
+        """Refuses a choice that would have no effect on this file."""
+        if idle := [key for key, value in vars(self).items() if value and key not in keys]:
+            raise PbciError(f"#{idle[0]}= does not apply to a file such as {path}. Remove it.")
+
 
 def split_choices(path: Path) -> tuple[Path, Choices]:
     """The file itself, and the choices after its name."""

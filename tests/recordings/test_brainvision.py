@@ -55,6 +55,7 @@ def test_public_files_read_as_mne_reads_them(shared_data, name, eeg, eog):
     info = recording.info
     assert (info.rate, len(info.eeg_labels), len(info.rows("eog"))) == (raw.info["sfreq"], eeg, eog)
     np.testing.assert_allclose(recording.samples.data[:eeg], raw.get_data()[:eeg] * 1e6, rtol=1e-6)
+    assert ("no voltage: CP5 (BS), CP6 (µS)" in warned(recording)) == (name == "test")
     notes = [(round(a["onset"], 3), a["description"]) for a in raw.annotations]
     assert events_of(recording) == [note for note in notes if "Segment" not in note[1]]
 

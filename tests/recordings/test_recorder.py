@@ -1,5 +1,4 @@
 import json
-import signal
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -113,29 +112,44 @@ def test_a_folder_that_cannot_be_written_is_refused_at_once(tmp_path):
     assert_refused(result, "Cannot record in")
 
 
-def serve_and_record(processes, folder, model_path, **kwargs):
-    return processes.serve("--source", "sim:", "--model", model_path, "--record", folder, **kwargs)
+def serve_and_record(processes, folder, model_path):
+    return processes.serve("--source", "sim:", "--model", model_path, "--record", folder)
 
 
 @posix_only
-@pytest.mark.parametrize("ending", ["SIGKILL", "SIGTERM"])
-def test_the_service_records_until_it_is_ended(processes, tmp_path, model_path, ending):
+def test_the_service_records_raw_microvolts_markers_and_scores(processes, tmp_path):
+    source, folder = tmp_path / "source.xdf", tmp_path / "out"
+    channels = tuple(replace(channel, unit="mV") for channel in CHANNELS[:3])
+    in_millivolts = Chunk(SAMPLES.data[:3] / 1000, STAMPS)
+    write_xdf(source, Recording(replace(INFO, channels=channels), in_millivolts, MARKERS[1:]))
+    service = processes.serve("--source", source, "--record", folder)
+    with service.stream() as socket:
+        last = receive_until(socket, lambda m: m.get("reason") == "no_signal" and m["t"] > 3)[-1]
+    service.process.terminate()
+    service.process.wait(30)
+    (path,) = folder.iterdir()
+    recording, streams = load_recording(path), by_type(path)
+    assert recording.info.reference == "average"
+    np.testing.assert_allclose(recording.samples.data, SAMPLES.data[:3], rtol=1e-6)
+    assert events_of(recording) == [(1.15, MARKERS[1].text)]
+    assert last in [json.loads(text) for (text,) in streams["Workload"]["time_series"]]
+    assert streams["EEG"]["footer"]["info"]["sample_count"] == ["512"]
+
+
+def test_a_killed_service_loses_at_most_two_seconds(processes, tmp_path, model_path):
     service = serve_and_record(processes, tmp_path / "out", model_path)
     with service.stream() as socket:
         last = receive_until(socket, lambda m: has_workload(m) and m["t"] > 4)[-1]
-        service.process.send_signal(getattr(signal, ending))
+        service.process.kill()
     service.process.wait(30)
     (path,) = (tmp_path / "out").iterdir()
     recording, streams = load_recording(path), by_type(path)
     stamps = recording.samples.stamps
     assert recording.info.simulated
-    assert not recording.markers
     assert stamps[0] == pytest.approx(last["lsl_time"] - last["t"], abs=0.002)
     assert len(streams["EEG"]["time_stamps"]) == len(stamps)
     assert np.diff(stamps).max() < 1.5 / recording.info.rate
-    lost = last["lsl_time"] - min(stamps[-1], streams["Workload"]["time_stamps"].max())
-    assert lost <= (2 if ending == "SIGKILL" else 0)
-    assert ("footer" in streams["EEG"]) == (ending == "SIGTERM")
+    assert last["lsl_time"] - min(stamps[-1], streams["Workload"]["time_stamps"].max()) <= 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")

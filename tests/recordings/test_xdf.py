@@ -193,6 +193,7 @@ def test_an_empty_namesake_is_passed_over_and_a_tie_is_refused(tmp_path):
     for choice in ("3", "RIGHT", "amp@right"):
         assert len(read_recording(Path(f"{path}#stream={choice}")).samples) == 20
     assert "no signal named 'other'" in refusal(read_recording, Path(f"{path}#stream=other"))
+    assert "#rate= does not apply" in refusal(read_recording, Path(f"{path}#stream=2#rate=500"))
 
 
 def test_physiology_is_merged_without_looking_ahead(tmp_path):
