@@ -9,7 +9,7 @@ PROTOCOL = 1
 Topic = Literal["score", "state", "features", "quality", "marker", "operators"]
 Level = Literal["low", "high", "unknown"]
 Reason = Literal["warming_up", "baseline", "no_model", "no_signal", "poor_signal", "artifact"]
-ChannelStatus = Literal["good", "flat", "railed", "noisy", "mains", "contact"]
+ChannelStatus = Literal["good", "flat", "railed", "noisy", "mains", "contact", "bridged"]
 
 
 class Event(TypedDict):
