@@ -164,9 +164,9 @@ class Monitor:
                 "quality": round(tick.quality.score, 3),
                 "channels": tick.quality.channels,
                 "contact": dict(frontend.contact),
-                "blink": round(tick.quality.blink, 3),
-                "muscle": round(tick.quality.muscle, 3),
-                "movement": round(tick.quality.movement, 3),
+                "blink": round(tick.quality.artifacts.blink, 3),
+                "muscle": round(tick.quality.artifacts.muscle, 3),
+                "movement": round(tick.quality.artifacts.movement, 3),
             }
         if "features" not in self.topics:
             if self._features:

@@ -40,12 +40,13 @@ def calibrate(
     labelling = labelling or Labelling()
     method = make_pipeline(pipeline, common_montage(recordings), options or {})
     windows, rejections = collect_windows(method, recordings, labelling, progress)
-    held_out = cross_decide(method, windows, default_folds(windows), progress)
+    folds = default_folds(windows)
+    held_out = cross_decide(method, windows, folds, progress)
     model = Model(
         method,
         method.fit(windows),
         windows.levels,
-        judge(windows, held_out),
+        judge(windows, held_out, folds, rejections),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=any(recording.info.simulated for recording in recordings),
     )

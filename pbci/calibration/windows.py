@@ -44,7 +44,7 @@ def collect_windows(
     keep_every = max(1, math.ceil(seconds / STRIDE / _MOST_WINDOWS))
     rejections = Rejections()
     observations: list[Arrays] = []
-    rows: list[tuple[Block, int, int, float]] = []
+    rows: list[tuple[Block, int, int, Tick]] = []
     for number, recording in enumerate(recordings):
         frontend = Frontend(recording.info, pipeline.montage, STRIDE)
         observe = pipeline.observer(frontend)
@@ -57,24 +57,29 @@ def collect_windows(
                 rejections.windows[tick.quality.reason] += 1
             elif rejections.offered % keep_every == 0 or not rows or rows[-1][0] is not block:
                 observations.append({key: np.array(array) for key, array in observe().items()})
-                rows.append((block, first_block + index, number, tick.t))
+                rows.append((block, first_block + index, number, tick))
             progress("Reading the signal", min(1.0, rejections.offered * STRIDE / max(seconds, 1)))
     progress("Reading the signal", 1.0)
 
     kept = [row[0] for row in rows]
     if missing := [level for level in levels if level not in {block.level for block in kept}]:
         raise PbciError(_why_no_windows(missing[0], pipeline, rejections))
+    artifacts = [row[3].quality.artifacts for row in rows]
     names = sorted({name for block in kept for name in block.values})
     windows = Windows(
         stack(observations),
         np.array([BASELINE if b.level == "baseline" else levels.index(b.level) for b in kept]),
         block=np.array([row[1] for row in rows]),
         recording=np.array([row[2] for row in rows]),
-        t=np.array([row[3] for row in rows]),
+        t=np.array([row[3].t for row in rows]),
         values={name: np.array([b.values.get(name, np.nan) for b in kept]) for name in names},
         levels=levels,
+        nuisance={
+            "blink": np.array([each.blink for each in artifacts]),
+            "muscle": np.log([each.muscle_power + 1e-9 for each in artifacts]),
+        },
     )
-    return windows, rejections
+    return pipeline.relabel(windows), rejections
 
 
 def _ticks_in_blocks(

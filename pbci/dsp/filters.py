@@ -12,6 +12,7 @@ from pbci.streams import Array
 
 Band = tuple[float, float]
 
+MAINS_HZ = (50.0, 60.0)
 _LONGEST_MATRIX_CHUNK = 128
 
 
@@ -48,7 +49,7 @@ class BandPass(Filter):
 class Notch(Filter):
     """Stops both mains frequencies, so that nobody has to say where the lab is."""
 
-    frequencies: tuple[float, ...] = (50.0, 60.0)
+    frequencies: tuple[float, ...] = MAINS_HZ
     half_width: float = 2.0
 
     def design(self, rate: float) -> Array:

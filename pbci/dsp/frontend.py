@@ -7,15 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from pbci.dsp.filters import HighPass, Notch
+from pbci.dsp.gaps import GapBridge
 from pbci.dsp.graph import Graph
-from pbci.dsp.quality import SignalQuality
+from pbci.dsp.quality import CHECK_SECONDS, QualityControl, SignalQuality
 from pbci.dsp.resample import Resample
 from pbci.dsp.spatial import Pick
 from pbci.dsp.timeline import Timeline
+from pbci.dsp.windows import Window
 from pbci.errors import PbciError
-from pbci.streams import Array, Chunk, Contact, Reference, StreamInfo
+from pbci.streams import Chunk, Contact, Reference, StreamInfo
 
 WORKING_RATE = 128.0
+_LOWEST_RATE = 100.0
+_LONGEST_BRIDGE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,14 @@ class Frontend:
     channels at WORKING_RATE: high-passed at 0.5 Hz, notched, repaired and referenced.
     """
 
+    quality: SignalQuality  # at the latest tick
+
     def __init__(self, info: StreamInfo, montage: Montage, step: float) -> None:
+        if info.rate < _LOWEST_RATE:
+            raise PbciError(
+                f"{info.name} is sampled at {info.rate:g} Hz, too slowly for the EEG's bands. "
+                "Record at 125 Hz or more."
+            )
         self.info = info
         self.montage = montage
         self.step = step
@@ -65,15 +76,26 @@ class Frontend:
         self.raw = Graph(info.rate)
         self.eeg = Graph(WORKING_RATE)
         self.contact: dict[str, float] = {}
-        self._clean = self.raw.tap(
-            Pick(montage.rows_in(info)), HighPass(0.5), Notch(), Resample(WORKING_RATE)
-        )
+        rows = montage.rows_in(info)
+        self._rows = np.array(rows)
+        picked = self.raw.tap(Pick(rows))
+        self._clean = picked.tap(HighPass(0.5), Notch(), Resample(WORKING_RATE))
+        self._recent = [
+            node.tap(Window(max(CHECK_SECONDS, step))) for node in (picked, self._clean)
+        ]
         self.restart()
 
     def restart(self) -> None:
         """Start a new segment with the next sample."""
         self.raw.restart()
         self.eeg.restart()
+        self._bridge = GapBridge(len(self.info.channels))
+        self._control = QualityControl(
+            self.montage.channels,
+            self.info.rate,
+            WORKING_RATE,
+            average_reference=self.montage.reference == "average",
+        )
         self._pending: list[Chunk] = []
         self._received = 0
         self._ticks = 0
@@ -109,10 +131,12 @@ class Frontend:
         self._pending = []
         self._ticks += 1
         self.timeline.advance(chunk.stamps)
-        self.raw.push(np.nan_to_num(chunk.data.astype(np.float64)))
-        clean: Array = self._clean.output
-        if self.montage.reference == "average":
-            clean = clean - clean.mean(axis=0)
-        self.eeg.push(clean)
-        quality = SignalQuality(channels=dict.fromkeys(self.montage.channels, "good"))
-        return Tick(self.timeline.t, float(chunk.stamps[-1]), self._ticks * self.step, quality)
+        filled = self._ticks * self.step
+        self.raw.push(self._bridge(chunk.data))
+        missing = self._bridge.longest[self._rows] > _LONGEST_BRIDGE_SECONDS * self.info.rate
+        if self._control.is_due(filled) or missing.any():
+            raw, clean = (node.output for node in self._recent)
+            self._control.check_channels(filled, raw, clean, self.contact, missing)
+        eeg, self.quality = self._control.process(self._clean.output)
+        self.eeg.push(eeg)
+        return Tick(self.timeline.t, float(chunk.stamps[-1]), filled, self.quality)

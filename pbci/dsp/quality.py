@@ -1,15 +1,93 @@
-"""How far the last few seconds of signal can be trusted."""
+"""Repairs bad channels, and says how far the last five seconds can be trusted."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
+
+from pbci.dsp.artifacts import SECONDS, ArtifactDetector, Artifacts
+from pbci.dsp.channel_check import ChannelCheck
+from pbci.dsp.scalp import repair_matrix
 from pbci.messages import ChannelStatus, Reason
+from pbci.streams import Array
+
+CHECK_SECONDS = 0.5
+_SETTLING_SECONDS = 1.0  # a channel stays out this long after its last fault
+_MOST_BAD_SHARE = 1 / 3
+_LEAST_CLEAN_SHARE = 0.2
+_MOST_DISTURBED_SHARE = 0.7
+_MAINS_PENALTY = 0.3
 
 
 @dataclass(frozen=True)
 class SignalQuality:
-    score: float = 1.0
-    channels: dict[str, ChannelStatus] = field(default_factory=dict)
-    blink: float = 0.0  # the share of the window that each artifact covers
-    muscle: float = 0.0
-    movement: float = 0.0
-    reason: Reason | None = None  # why no score should rest on this window
+    score: float
+    channels: dict[str, ChannelStatus]
+    left_out: Array  # (channels,): bad at some time in the window
+    artifacts: Artifacts
+    reason: Reason | None  # why no score should rest on this window
+
+
+class QualityControl:
+    """Times are seconds of unbroken signal."""
+
+    def __init__(
+        self, labels: Sequence[str], raw_rate: float, rate: float, *, average_reference: bool
+    ) -> None:
+        self._labels = labels
+        self._average_reference = average_reference
+        self._check = ChannelCheck(raw_rate, has_common_mode=average_reference)
+        self._detect = ArtifactDetector(labels, rate)
+        self._checked_at = 0.0
+        self._bad_at = np.full(len(labels), -np.inf)
+        self._faults: list[ChannelStatus] = ["good"] * len(labels)
+        self._channels: dict[str, ChannelStatus] = dict.fromkeys(labels, "good")
+        self._left_out = self._repaired = np.zeros(len(labels), bool)
+        self._repair: Array | None = None
+        self._electrodes = 1.0
+        self._too_many = False
+
+    def is_due(self, now: float) -> bool:
+        return now - self._checked_at >= CHECK_SECONDS - 1e-6
+
+    def check_channels(
+        self, now: float, raw: Array, clean: Array, contact: Mapping[str, float], missing: Array
+    ) -> None:
+        self._checked_at = now
+        levels = np.array([contact.get(label, 1.0) for label in self._labels])
+        statuses = self._check(raw, clean, levels)
+        for row, status in enumerate(statuses):
+            if missing[row] or status not in ("good", "mains"):
+                self._bad_at[row], self._faults[row] = now, "flat" if missing[row] else status
+        out = now - self._bad_at < _SETTLING_SECONDS
+        for row in np.flatnonzero(out):
+            statuses[row] = self._faults[row]
+        self._channels = dict(zip(self._labels, statuses, strict=True))
+        self._left_out = now - self._bad_at < _SETTLING_SECONDS + SECONDS
+        bridged = np.array([fault == "bridged" for fault in self._faults])
+        lost = np.where(bridged, 0.5, 1.0) @ self._left_out / len(out)  # a pair still gives one
+        self._too_many = bool(lost > _MOST_BAD_SHARE)
+        hum = _MAINS_PENALTY * statuses.count("mains") / len(out)
+        self._electrodes = float((1 - lost) * (1 - hum) * (1 + levels.mean()) / 2)
+        self._plan_repair(out & ~bridged)
+
+    def process(self, clean: Array) -> tuple[Array, SignalQuality]:
+        """The next samples, repaired and referenced, and the quality of the window they end."""
+        eeg = clean if self._repair is None else self._repair @ clean
+        if self._average_reference:
+            eeg = eeg - eeg.mean(axis=0)
+        artifacts = self._detect(eeg)
+        disturbed = artifacts.muscle + artifacts.movement
+        clean_share = np.count_nonzero(artifacts.clean) / len(artifacts.clean)
+        reason: Reason | None = None
+        if self._too_many:
+            reason = "poor_signal"
+        elif clean_share < _LEAST_CLEAN_SHARE or disturbed > _MOST_DISTURBED_SHARE:
+            reason = "artifact"
+        score = self._electrodes * (clean_share + 1 - disturbed) / 2  # blinks count half
+        return eeg, SignalQuality(score, self._channels, self._left_out, artifacts, reason)
+
+    def _plan_repair(self, bad: Array) -> None:
+        if not np.array_equal(bad, self._repaired):
+            self._repaired = bad
+            self._repair = repair_matrix(self._labels, bad) if bad.any() else None

@@ -30,6 +30,15 @@ def tangent_vectors(whitened: Array) -> Array:
     return np.asarray(map_eigenvalues(whitened, np.log)[..., rows, columns] * weights)
 
 
+def matrices_from(vectors: Array) -> Array:
+    """The symmetric matrices that tangent vectors stand for."""
+    size = int(np.sqrt(2 * vectors.shape[-1]))
+    rows, columns, weights = _upper_triangle(size)
+    matrices = np.zeros((*vectors.shape[:-1], size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors / weights
+    return matrices
+
+
 @lru_cache(maxsize=16)
 def _upper_triangle(size: int) -> tuple[Array, Array, Array]:
     rows, columns = np.triu_indices(size)

@@ -24,9 +24,13 @@ PIPELINES = {
 }
 
 
-def make_pipeline(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline:
+def pipeline_type(name: str) -> type[Pipeline]:
     if name not in PIPELINES:
         raise PbciError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
     module, _, kind = PIPELINES[name].partition(":")
-    pipeline: Pipeline = getattr(import_module(f"{__name__}.{module}"), kind)(montage, options)
-    return pipeline
+    found: type[Pipeline] = getattr(import_module(f"{__name__}.{module}"), kind)
+    return found
+
+
+def make_pipeline(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline:
+    return pipeline_type(name)(montage, options)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -33,6 +33,7 @@ class Windows:
     t: Array
     values: Arrays  # the block's numbers, such as `rating`; NaN where it has none
     levels: tuple[str, ...]  # lowest load first
+    nuisance: Arrays = field(default_factory=dict)  # `blink` and `muscle` activity
 
     def __len__(self) -> int:
         return len(self.label)
@@ -46,6 +47,7 @@ class Windows:
             self.t[keep],
             {key: array[keep] for key, array in self.values.items()},
             self.levels,
+            {key: array[keep] for key, array in self.nuisance.items()},
         )
 
     @property
@@ -72,7 +74,10 @@ class Scorer(ABC):
 
     @abstractmethod
     def decide(self, observed: Arrays, t: Array) -> Array:
-        """(windows,) log-odds of high load. Windows come in time order, in one call or many."""
+        """(windows,) log-odds of high load. NaN withholds a score as an artifact.
+
+        Windows come in time order, in one call or many.
+        """
 
     def anchor(self, baseline: Arrays) -> None:  # noqa: B027
         """Adapt to this person, today, from the windows of a baseline."""
@@ -113,6 +118,10 @@ class Pipeline(ABC):
 
         Nothing here may depend on fitted values, so that one pass serves every fold.
         """
+
+    def relabel(self, windows: Windows) -> Windows:
+        """For a method whose classes are not the markers' levels."""
+        return windows
 
     @abstractmethod
     def fit(self, windows: Windows) -> Arrays:

@@ -1,0 +1,34 @@
+"""Bridges missing samples, which would poison a filter's state for ever."""
+
+import numpy as np
+
+from pbci.streams import Array
+
+
+class GapBridge:
+    """Interpolates where the far side of a gap has arrived, and holds the last value where not."""
+
+    def __init__(self, channels: int) -> None:
+        self._last = np.full(channels, np.nan)
+        self._open = np.zeros(channels, int)
+        self.longest = np.zeros(channels, int)  # each channel's longest gap in the last chunk
+
+    def __call__(self, data: Array) -> Array:
+        data = data.astype(np.float64)
+        self.longest[:] = 0
+        if np.isfinite(data.sum()):
+            self._open[:] = 0
+        else:
+            for row, channel in enumerate(data):
+                self._fill(row, channel)
+        self._last = data[:, -1].copy()
+        return data
+
+    def _fill(self, row: int, channel: Array) -> None:
+        known = np.flatnonzero(np.isfinite(channel))
+        gaps = np.diff([-1 - self._open[row], *known, len(channel)]) - 1
+        self.longest[row], self._open[row] = gaps.max(), gaps[-1]
+        places, values = known, channel[known]
+        if np.isfinite(self._last[row]):
+            places, values = np.r_[-1, places], np.r_[self._last[row], values]
+        channel[:] = np.interp(np.arange(len(channel)), places, values) if len(places) else 0.0
