@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from itertools import combinations
 from typing import Any
 
@@ -23,7 +22,7 @@ from pbci.calibration.validation import (
 from pbci.calibration.windows import Progress, collect_windows, ignore_progress
 from pbci.dsp.frontend import Montage
 from pbci.errors import PbciError
-from pbci.pipelines import PIPELINES, make_pipeline
+from pbci.pipelines import PIPELINES, make_pipeline, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.readouts import choose_target
 from pbci.streams import Array, Recording
@@ -199,7 +198,7 @@ def _refuse_copies(recordings: Sequence[Recording]) -> None:
 def _share_options(
     names: list[str], options: Mapping[str, Any], target: str | None
 ) -> dict[str, dict[str, Any]]:
-    known = {name: _option_names(name) for name in names}
+    known = {name: pipeline_type(name).options_type.model_fields for name in names}
     shared = {
         name: {"target": target} if target and "target" in known[name] else {} for name in names
     }
@@ -215,13 +214,6 @@ def _share_options(
         for name in takers:
             shared[name][option] = options[key]
     return shared
-
-
-def _option_names(name: str) -> list[str]:
-    if name not in PIPELINES:
-        raise PbciError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
-    module, _, kind = PIPELINES[name].partition(":")
-    return list(getattr(import_module(f"pbci.pipelines.{module}"), kind).options_type.model_fields)
 
 
 def _build(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:

@@ -1,6 +1,7 @@
 """What the six log-variance models share: EOG regression, drift, baselines, targets and fusion."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -152,7 +153,7 @@ def test_the_drift_filter_keeps_its_state_between_calls_and_over_missing_values(
 
 
 def louder_in_front(recording):
-    return with_data(recording, recording.samples.data * np.array([[3], [1], [1], [1]]))
+    return with_data(recording, recording.samples.data * np.array([[1.6], [1], [0.6], [1]]))
 
 
 def test_with_drift_a_lasting_change_of_gain_fades():
@@ -218,6 +219,13 @@ def test_physiology_adds_what_the_eeg_lacks(name, tmp_path):
     fused = calibrate([aroused(0)], name, {"physiology": "true"}).model
     assert separation(aroused(1), reloaded(fused, tmp_path)) > 0.9
     assert separation(aroused(1), calibrate([aroused(0)], name).model) < 0.75
+
+
+@pytest.mark.parametrize("name", ["csp", "channel-difference"])
+def test_models_of_format_1_still_score(name):
+    model = load_model(Path(__file__).parents[1] / "fixtures" / "log-variance-1" / f"{name}.pbci")
+    assert separation(aroused(1), model) > 0.9
+    assert model.pipeline.patterns(model.arrays)
 
 
 def test_scoring_outlasts_a_sensor_but_needs_its_channel():

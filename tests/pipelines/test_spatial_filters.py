@@ -12,7 +12,7 @@ from pbci.dsp.frontend import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.decompositions import activation_patterns, cspoc, ssd
-from tests.pipelines.planted import LABELS, plant
+from tests.pipelines.planted_sources import LABELS, plant
 
 LEVELS = ["low", "high"] * 8
 
