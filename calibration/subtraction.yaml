@@ -11,7 +11,7 @@ levels:   # the number of digits in the step; 0 is rest
 baseline_seconds: 30
 block_seconds: 10
 blocks_per_level: 20
-pause_seconds: 2
+pause_seconds: 1
 practice_seconds: 10
 sparkles: true
 rating: false

@@ -24,7 +24,7 @@ _BLUE, _ORANGE = "#2f83c9", "#e27c0b"  # told apart with every kind of colour bl
 _LOAD = LinearSegmentedColormap.from_list("load", [_BLUE, "#1fae9a", _ORANGE])
 _SIGNED = LinearSegmentedColormap.from_list("signed", ["#14568f", "#f6f4f0", "#b85600"])
 _WIDTH = 10.0
-_MAPS_IN_A_ROW = 5
+_MAPS_IN_A_ROW = 6
 _FEWEST_MAP_CHANNELS = 4
 _SPECTRUM_SECONDS = 2.0
 _SPECTRUM_HZ = (1.0, 40.0)
@@ -114,7 +114,7 @@ def patterns(calibration: Calibration) -> str | None:
     if not named:
         return None
     rows = -(-len(named) // _MAPS_IN_A_ROW)
-    figure = Figure((_WIDTH, 2.2 * rows))
+    figure = Figure((_WIDTH, 2.0 * rows))
     places = flat_positions(channels)
     known = ~np.isnan(places[:, 0])
     for n, (name, pattern) in enumerate(named.items()):

@@ -41,7 +41,7 @@ class Protocol(BaseModel):
     seed: int = Field(default=1, ge=0)
     markers: dict[str, str | list[str]] = {}  # external: the user's markers for each level
     pipeline: str = "riemann"
-    options: dict[str, str | float | bool] = {}
+    options: dict[str, str | int | float | bool] = {}  # as --option takes them
 
     @model_validator(mode="before")
     @classmethod

@@ -147,10 +147,13 @@ def _rejections(calibration: Calibration) -> str:
     channels = [(*channel, share(n)) for channel, n in rejections.channels.most_common()]
     tables = [
         _table(("Windows rejected for", "Count", "Share"), windows) if windows else "",
-        _table(("Channel rejected", "As", "Share of windows"), channels) if channels else "",
+        _table(("Bad channel", "Fault", "Share"), channels) if channels else "",
     ]
     note = f"{rejections.windows.total()} of {rejections.offered} windows were rejected."
-    note += "" if channels else " Every channel was good throughout."
+    if channels:
+        note += " A channel is left out while it has any fault but mains hum."
+    else:
+        note += " Every channel was good throughout."
     return _section("Rejected signal", note, f'<div class="columns">{"".join(tables)}</div>')
 
 

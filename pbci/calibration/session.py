@@ -132,34 +132,34 @@ class Session:
             self.pause("The block was not ended in time.")
         elif self.is_external and self.level and stamp >= self._stop:
             self._close(self.level)
-            self._finish_if_full()
+            if self._is_full():
+                self.finish()
 
-    def hear(self, marker: Marker) -> Marker:
-        """Follow a marker from elsewhere, and return it as it is to be recorded."""
+    def hear(self, marker: Marker) -> list[Marker]:
+        """Follow a marker from elsewhere, and return what is to be recorded for it."""
         name, values = self.labelling.translate(marker).parse()
         opens = name == "baseline" or name in self.labelling.levels
-        is_label = opens or name in ("end", "discard")
-        if is_label and not (self.is_external and self.state in RECORDING):
-            # It would relabel the EEG of a task that the participant is really doing.
-            return Marker(marker.stamp, f"{marker.text} (ignored)")
-        if is_label and self.level:
-            if name == "discard":
-                self.level, self.discarded = None, self.discarded + 1
-            else:
-                self._values |= {} if opens else values
-                self._close(self.level)
-        if opens:
+        if not opens and name not in ("end", "discard", "finish"):
+            return [marker]
+        ignored = Marker(marker.stamp, f"{marker.text} (ignored)")
+        if not (self.is_external and self.state in RECORDING):
+            return [ignored]  # it would relabel the EEG of the task that is really being done
+        if self.level and name == "discard":
+            self.level, self.discarded = None, self.discarded + 1
+        elif self.level:
+            self._values |= values if name == "end" else {}
+            self._close(self.level)
+        if name == "finish" and not self.can_finish:
+            self.end("failed", "The marker `finish` came before there were blocks of two levels.")
+        elif name == "finish" or self._is_full():
+            self.finish()
+        elif opens:
             seconds = values.pop("duration", 0.0)
             self.level, self._values = name, values
             self._stop = marker.stamp + seconds if seconds > 0 else math.inf
-        if name == "finish" and self.is_external and self.state in RECORDING:
-            if self.can_finish:
-                self.finish()
-            else:
-                self.end("failed", "The marker `finish` came before blocks of two levels.")
-        elif is_label:
-            self._finish_if_full()
-        return marker
+        if self.state in RECORDING or name in ("end", "discard"):
+            return [marker]
+        return [Marker(marker.stamp, "end"), ignored if opens else marker]
 
     def _expect(self, step: str, *states: State) -> None:
         if self.state not in states:
@@ -181,9 +181,7 @@ class Session:
             self._mark("discard", None)
             self.level, self.discarded = None, self.discarded + 1
 
-    def _finish_if_full(self) -> None:
-        wanted = self.protocol.blocks_per_level
+    def _is_full(self) -> bool:
+        wanted = self.protocol.blocks_per_level or math.inf
         counts = [count for level, count in self.counts.items() if level != "baseline"]
-        if wanted and len(counts) >= 2 and min(counts) >= wanted:
-            self._discard()
-            self.finish()
+        return len(counts) >= 2 and min(counts) >= wanted

@@ -3,8 +3,10 @@ from typing import Annotated
 from typer import Option
 
 from pbci.cli._options import Port
+from pbci.cli._serving import ending_cleanly
 
 
+@ending_cleanly()
 def command(
     port: Port = 8765,
     browser: Annotated[bool, Option(help="Open the pages in a browser.")] = True,

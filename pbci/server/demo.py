@@ -1,12 +1,14 @@
 """The demo: a simulated operator, through the real calibration, LSL and service."""
 
+import logging
 import os
+import signal
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rich.console import Console
@@ -28,13 +30,14 @@ from pbci.server.service import Service
 
 _BLOCKS = [("baseline", 30.0)] + [(level, 12.0) for level in ("rest", "high", "high", "rest") * 3]
 _OPERATOR = "default"
-_PHASE_SECONDS = 15.0  # of rest, then of high load, in turn
+_PHASE_SECONDS = 12.0  # of rest, then of high load, in turn
 _BAR_CELLS = 24
 _COLOURS = {"low": "dodger_blue1", "high": "dark_orange", "unknown": "grey50"}
 
 
 def run_demo(port: int, open_browser: bool) -> None:
     listener = listen("127.0.0.1", port)
+    logging.getLogger("pbci").setLevel(logging.WARNING)  # news would break up the score's line
     print("Calibrating on a simulated operator; this is not real EEG.\n", file=sys.stderr)
     simulation = SimulatedOperator()
     model = calibrate([simulation.record(_BLOCKS)]).model
@@ -71,13 +74,15 @@ def run_demo(port: int, open_browser: bool) -> None:
 def _drive(desk: Desk, simulation: SimulatedOperator, stop: threading.Event) -> None:
     """Vary the load, and show the score."""
     start = time.monotonic()
-    with _display() as show:
+    with suppress(BrokenPipeError), _display() as show:
         while not stop.wait(0.1):
             if _OPERATOR not in desk.steered:
                 simulation.load = (time.monotonic() - start) // _PHASE_SECONDS % 2
             operator = desk.service.operators.get(_OPERATOR)
             if operator and operator.latest:
                 show(operator.latest, simulation.load)
+    if not stop.is_set():  # whoever read the scores has gone
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

@@ -66,9 +66,10 @@ def calibration_routes(desk: Desk) -> APIRouter:
         for name, path in protocol_files(desk.service.data_dir).items():
             try:
                 protocol = read_protocol(path)
-                listed.append({"name": name, "seconds": protocol.seconds, **protocol.model_dump()})
+                about = {"seconds": protocol.seconds, **protocol.model_dump()}
             except PbciError as error:
-                listed.append({"name": name, "error": str(error)})
+                about = {"error": str(error)}
+            listed.append({"name": name, "file": str(path), **about})
         return listed
 
     @router.post("/calibrations", status_code=201)
@@ -154,12 +155,14 @@ def calibration_routes(desk: Desk) -> APIRouter:
         try:
             with suppress(WebSocketDisconnect):
                 async for _ in ticks(socket, 0.1):
+                    if run.presenter is not socket:
+                        return await socket.close(1000, "Another presenter has taken over.")
                     if (calibration := run.describe()) != sent:
                         await socket.send_json(jsonable_encoder(sent := calibration))
         finally:
             with run.session() as session:
                 if run.presenter is socket and not session.is_external:
-                    session.pause("The task's page was closed or reloaded.")
+                    session.pause("The task's page was closed, hidden or reloaded.")
         return None
 
     return router

@@ -9,11 +9,13 @@ from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import Field
 
 from pbci.acquisition.simulator import SimulatedOperator
+from pbci.errors import PbciError
 from pbci.server.console.calibration_routes import Body
 from pbci.server.console.desk import Desk
 from pbci.server.console.scope import Scope
 from pbci.server.console.sockets import ticks
 
+_MOST_SCOPES = 16  # each filters a whole stream
 _REPORT_HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:",
     "Referrer-Policy": "no-referrer",
@@ -30,6 +32,7 @@ class Simulation(Body):
 
 def operator_routes(desk: Desk) -> APIRouter:
     router = APIRouter(prefix="/v1/operators/{id}")
+    scopes: set[Scope] = set()
 
     def simulation_of(name: str) -> SimulatedOperator:
         if simulation := desk.service.find(name).simulation:
@@ -72,7 +75,9 @@ def operator_routes(desk: Desk) -> APIRouter:
         await socket.accept()
         if not (operator := desk.service.operators.get(id)):
             return await socket.close(1008, "There is no such operator.")
-        scope = Scope()
+        if len(scopes) >= _MOST_SCOPES:
+            return await socket.close(1013, f"At most {_MOST_SCOPES} signal checks run at once.")
+        scopes.add(scope := Scope())
         operator.attach(scope)
         try:
             with suppress(WebSocketDisconnect):
@@ -84,7 +89,10 @@ def operator_routes(desk: Desk) -> APIRouter:
                     if view := await asyncio.to_thread(scope.read, contact):
                         view |= {"received": operator.samples_received}
                         await socket.send_json(view | {"lost": operator.samples_lost})
+        except PbciError:
+            await socket.close(1011, "The stream cannot be read; see the operator's `problem`.")
         finally:
+            scopes.remove(scope)
             operator.detach(scope)
         return None
 

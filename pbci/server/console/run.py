@@ -5,6 +5,7 @@ import secrets
 import threading
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -130,11 +131,10 @@ class Run:
 
     def marker(self, marker: Marker) -> None:
         with self._recording() as session:
-            if self._own_markers[marker.text]:
-                self._own_markers[marker.text] -= 1
-            else:
-                marker = session.hear(marker)
-            self._recorder.marker(marker)
+            is_own = self._own_markers[marker.text] > 0
+            self._own_markers -= Counter([marker.text])
+            for recorded in [marker] if is_own else session.hear(marker):
+                self._recorder.marker(recorded)
             self._newest_marker = marker.stamp
 
     def score(self, score: Score) -> None:
@@ -147,7 +147,6 @@ class Run:
 
     def close(self) -> None:
         with self.session() as session:
-            self._recorder.close()
             if session.state in RECORDING:
                 session.end("cancelled", "The operator was stopped.")
 
@@ -169,10 +168,10 @@ class Run:
         with self._changed:
             self._changed.wait_for(lambda: session.state not in RECORDING)
             self._changed.wait_for(self._is_recorded, _LAST_SAMPLES_SECONDS)
-        detached = self.operator.detach(self)
         try:
+            wait([self.operator.detach(self)], PATIENCE_SECONDS)
+            self._recorder.close()  # here, so that no score waits for the disk
             if session.state == "fitting":
-                detached.result(PATIENCE_SECONDS)
                 self._fit()
         except Exception as error:
             if not isinstance(error, PbciError):

@@ -15,7 +15,7 @@ from pbci.streams import GAP_SECONDS, Array, Chunk, Marker, StreamInfo
 
 _STEP_SECONDS = 0.1
 _MOST_WAITING_CHUNKS = 500
-_RATE_TICKS = 300
+_RATE_CHUNKS = 300
 _LEAST_RATE_SECONDS = 3.0
 
 
@@ -26,7 +26,7 @@ class Scope:
         self._info: StreamInfo | None = None
         self._waiting: deque[tuple[StreamInfo, Chunk]] = deque(maxlen=_MOST_WAITING_CHUNKS)
         self._frontend: Frontend | None = None
-        self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_TICKS)  # (stamp, samples)
+        self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_CHUNKS)  # (stamp, samples)
 
     def start(self, info: StreamInfo) -> None:
         self._info = info
@@ -69,16 +69,16 @@ class Scope:
             "measured_rate": self._measured_rate(),
             "quality": round(tick.quality.score, 3),
             "status": tick.quality.channels,
-            "blink": tick.quality.blink,
-            "muscle": tick.quality.muscle,
-            "movement": tick.quality.movement,
+            "blink": tick.quality.artifacts.blink,
+            "muscle": tick.quality.artifacts.muscle,
+            "movement": tick.quality.artifacts.movement,
         }
 
     def _connect(self, info: StreamInfo) -> Frontend:
         frontend = Frontend(info, Montage.of(info), _STEP_SECONDS)
         # Not the frontend's own `eeg`, in which bad channels are repaired and would look fine.
         self._traces = frontend.raw.tap(
-            Pick(info.rows("eeg")), HighPass(1.0), Notch(), Resample(WORKING_RATE)
+            Pick(info.rows("eeg")), HighPass(0.5), Notch(), Resample(WORKING_RATE)
         )
         places = flat_positions(info.eeg_labels).round(3)
         self._channels = [

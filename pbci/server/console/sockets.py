@@ -7,13 +7,8 @@ from fastapi import WebSocket
 
 
 async def ticks(socket: WebSocket, seconds: float) -> AsyncIterator[None]:
-    """At once, and then every `seconds` until the client has gone."""
-
-    async def until_closed() -> None:
-        while (await socket.receive())["type"] != "websocket.disconnect":
-            pass
-
-    closed = asyncio.create_task(until_closed())
+    """At once, and then every `seconds` until the client has gone, or has sent anything."""
+    closed = asyncio.create_task(socket.receive())
     try:
         while not closed.done():
             yield

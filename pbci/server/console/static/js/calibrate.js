@@ -54,9 +54,10 @@ function chooser(protocols, onsubmit) {
   const rank = ({ name, task }) => (name.startsWith("subtraction") ? 0 : task === "external" ? 2 : 1);
   const sorted = protocols.toSorted((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
   const first = sorted.find(({ error }) => !error);
-  const choices = sorted.map(({ name, title, description, seconds, error }) =>
+  const choices = sorted.map(({ name, title, description, seconds, file, error }) =>
     h(
       "label.protocol",
+      { title: file },
       h("input", { type: "radio", name: "protocol", value: name, checked: name === first?.name, disabled: Boolean(error) }),
       h("h3", title ?? name),
       h("span.fine", seconds && `${Math.max(1, Math.round(seconds / 60))} min`),
@@ -85,7 +86,7 @@ function showRun(run, actions) {
     !run.signal && note("No signal", "Check the headset. The calibration can go on when its signal is back."),
   ];
   const body = run.protocol.task === "external" ? listening(run, actions, cancel) : instructions(run, actions, cancel);
-  return [h("h1", run.protocol.title), notes, body];
+  return [h("h1", run.protocol.title || words.capital(run.protocol.task)), notes, body];
 }
 
 function instructions(run, actions, cancel) {
@@ -151,7 +152,7 @@ function outcome({ state, message, model, operator, recordings }, actions) {
     h("div.stats", figures),
     model.advice && h("p", model.advice),
     model.warnings.map((warning) => note(null, warning)),
-    h("div", h("p.fine", "The model is saved, and was put to use."), kept),
+    h("div", h("p.fine", "The model has been saved and put to use."), kept),
     h(
       "div.row",
       h("a.button.primary", { href: path`#/monitor/${operator}` }, "Go to the monitor"),
@@ -169,7 +170,7 @@ function earlierModels(feed, signal) {
     h(
       "div",
       h("h3", words.modelName(model)),
-      h("p.fine", `${words.dateAndTime(model.created)} · ${model.pipeline} · ${words.accuracy(model)}`),
+      h("p.fine", `${model.pipeline} · ${words.dateAndTime(model.created)}`, h("br"), words.accuracy(model)),
       h(
         "div.row",
         verdictTag(model),

@@ -33,6 +33,7 @@ export function gauge() {
     arc.style.strokeDasharray = `${workload ?? 0} 2`;
     tick.setAttribute("transform", `rotate(${((threshold - 0.5) * SWEEP * 180) / Math.PI} 100 104)`);
     dial.ariaValueNow = workload;
+    value.classList.toggle("none", workload === null);
     setText(value, workload?.toFixed(2) ?? "–");
     setText(state, title);
     setText(why, text || Object.entries(classes ?? {}).map(([name, p]) => `${name} ${p.toFixed(2)}`).join(" · "));

@@ -81,7 +81,7 @@ function featuresCard(signal, fresh) {
       const value = features[name] ?? null;
       if (values.push(value) > SPARK_POINTS) values.shift();
       const text = value === null ? "–" : Math.abs(value) >= 100 ? value.toFixed(0) : value.toFixed(2);
-      return [h("span", { title: name }, words.capital(name)), sparkline(values), h("b", text)];
+      return [h("span", { title: name }, words.featureName(name)), sparkline(values), h("b", text)];
     });
     fill(list, rows.length ? rows : h("p.soft", "None yet."));
   });
@@ -90,7 +90,7 @@ function featuresCard(signal, fresh) {
 
 function modelCard(feed, signal) {
   const { id } = feed.about;
-  const [about, report] = [h("div"), h("span.row")];
+  const [about, report] = [h("div.notes"), h("span.row")];
   const choice = h("select", { "aria-label": "Model", hidden: true });
   const takeBaseline = attempt(() => request("POST", path`operators/${id}/baseline`, {}));
   const baseline = h("button", { onclick: takeBaseline, title: "A short rest that anchors the score to today" }, "Take a baseline");
@@ -102,8 +102,8 @@ function modelCard(feed, signal) {
     baseline.disabled = !live.connected || ["baseline", "no_signal"].includes(feed.current.reason);
     refill(about, model, () => {
       if (!model) return h("p.soft", "This operator has no model in use.");
-      const facts = `${model.pipeline} · ${words.count(model.channels.length, "channel")} · ${words.dateAndTime(model.created)}`;
-      return h("div.row", verdictTag(model), h("span", words.accuracy(model)), h("p.fine", facts));
+      const facts = `${model.pipeline} · ${words.dateAndTime(model.created)}`;
+      return [h("div.row", verdictTag(model), h("span.fine", words.accuracy(model))), h("p.fine", facts)];
     });
   });
   if (live.gateway) return h("section.card", h("h2", "Model"), about);

@@ -58,7 +58,7 @@ export async function present(calibration, leaving) {
     const { signal } = stage;
     socket.onclose = stop;
     signal.addEventListener("abort", () => socket.close());
-    document.addEventListener("visibilitychange", () => step("pause").then(stop, stop), { signal });
+    document.addEventListener("visibilitychange", stop, { signal });
 
     for (let seconds = Math.max(LEAD_IN_SECONDS, protocol.pause_seconds); run.next; seconds = protocol.pause_seconds) {
       const block = run.next;

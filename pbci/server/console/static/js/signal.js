@@ -37,7 +37,7 @@ function advise(view, { stream }) {
 export function signalView(feed, signal) {
   const { id } = feed.about;
   const traces = waves();
-  const [name, head, stats, advice] = [h("span.fine"), h("div.head"), h("div.stats"), h("div.advice", { "aria-live": "polite" })];
+  const [name, head, stats, advice] = [h("span.fine"), h("div.head"), h("div.stats"), h("div.notes", { "aria-live": "polite" })];
   const scales = SCALES.map((value) => h("option", { value, selected: value === 100 }, `${value} µV a row`));
   const scale = h("select.small", { "aria-label": "Scale" }, scales);
   const element = h(

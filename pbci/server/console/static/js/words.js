@@ -1,12 +1,12 @@
 // The service's terms, in plain words.
 
 export const REASONS = {
-  warming_up: ["Warming up", "The first few seconds of signal are coming in."],
+  warming_up: ["Warming up", "A score needs a few seconds."],
   baseline: ["Baseline", "Sit still, with eyes open."],
   no_model: ["No model", "Calibrate to get a score."],
-  no_signal: ["No signal", "Check the headset and its software."],
+  no_signal: ["No signal", "Check the headset."],
   poor_signal: ["Poor signal", "Check the electrodes."],
-  artifact: ["Artifact", "Movement or muscle covers the EEG."],
+  artifact: ["Artifact", "Movement or muscle hides it."],
   disconnected: ["Disconnected", "The service does not answer."],
   stale: ["No scores", "The service has gone quiet."],
   waiting: ["Waiting", "No score has come yet."],
@@ -17,10 +17,13 @@ export const FAULTS = {
   railed: ["Out of range", "The electrode is off the skin, or dry. Seat it again, and add gel or saline."],
   noisy: ["Noisy", "Part the hair under the electrode, add gel or saline, and fix any loose lead."],
   mains: ["Mains hum", "Improve the contact, check the ground electrode, and move power cables away."],
+  bridged: ["Bridged", "Gel or saline joins these electrodes. Dry the skin between them."],
   contact: ["Poor contact", "The headset itself reports it. Press gently, and wet the sensor."],
 };
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
+
+export const featureName = (name) => capital(name.replace(/^(theta|alpha)_(theta|alpha)$/, "$1 / $2"));
 
 export const explain = (table, key) => table[key] ?? [capital(key), ""];
 

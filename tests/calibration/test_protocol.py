@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import pytest
+
+from pbci import PbciError
+from pbci.calibration.protocol import find_protocol, protocol_files, read_protocol
+
+VERSION_1 = Path(__file__).parents[1] / "fixtures" / "protocols" / "version-1.yaml"
+
+
+def test_the_shipped_protocols_open_and_the_short_form_takes_about_three_minutes(tmp_path):
+    protocols = {name: read_protocol(path) for name, path in protocol_files(tmp_path).items()}
+    assert set(protocols) == {
+        *("subtraction", "subtraction-short", "nback", "span", "arithmetic", "external")
+    }
+    assert 150 <= protocols["subtraction-short"].seconds <= 210
+    assert protocols["nback"].levels == {"low": 1, "high": 3}
+    assert protocols["span"].levels == {"low": 2, "high": 6}
+
+
+def test_format_1_opens_also_as_notepad_saves_it(tmp_path):
+    protocol = read_protocol(VERSION_1)
+    assert (protocol.task, protocol.seed, protocol.seconds) == ("nback", 7, pytest.approx(50.8))
+    text = VERSION_1.read_text().replace("task: nback", "Task: NBack").replace("  low", "\tLow")
+    (tmp_path / "p.yaml").write_text(text.replace("  high", "\thigh"), "utf-16", newline="\r\n")
+    assert read_protocol(tmp_path / "p.yaml") == protocol
+
+
+def test_the_users_protocol_outranks_the_shipped_one_and_a_name_is_not_a_path(tmp_path):
+    (tmp_path / "protocols").mkdir()
+    for place in ("protocols/span.yml", "outside.yaml"):
+        (tmp_path / place).write_text(VERSION_1.read_text())
+    assert find_protocol("span", tmp_path).title == "Quick n-back"
+    with pytest.raises(PbciError, match=r"no protocol.*subtraction"):
+        find_protocol("../outside", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("format: 1", "format: 2\nnew_key: 1", "newer pbci"),
+        ("seed", "sead", "did you mean seed"),
+        ("  low: 1\n", "", "two or more"),
+        ("low: 1", "low: 4", "each one harder"),
+        ("high: 3", "high: 30", "0 .rest. to 6"),
+        ("high: 3", "high: 5", "too short for a 5-back"),
+        ("block_seconds: 10", "block_seconds: 4", "block_seconds"),
+        ("blocks_per_level: 2\n", "", "blocks_per_level is missing"),
+        ("riemann", "reimann", "none of riemann"),
+        ("options: {}", "markers: {high: S 1}", "external task only"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file(tmp_path, old, new, message):
+    (tmp_path / "mine.yaml").write_text(VERSION_1.read_text().replace(old, new))
+    with pytest.raises(PbciError, match=f"mine.yaml.*{message}"):
+        read_protocol(tmp_path / "mine.yaml")

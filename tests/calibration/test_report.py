@@ -1,0 +1,56 @@
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+from pbci.acquisition.simulator import SimulatedOperator
+from pbci.calibration.fitting import calibrate
+from pbci.calibration.labels import Labelling
+from pbci.calibration.report import write_report
+
+MARKUP = "<script>$_^$</script>"
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if re.search("href|src", name)]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_holds_the_verdict_and_its_figures_and_needs_no_other_file(
+    calibration_recording, tmp_path
+):
+    calibration = calibrate([calibration_recording], "csp")
+    calibration.rejections.windows["artifact"] = 7
+    calibration.rejections.channels["T7", "noisy"] = calibration.rejections.offered
+    write_report(calibration, tmp_path / "report.html", ["me.xdf"])
+
+    page, validation = Page(tmp_path / "report.html"), calibration.model.validation
+    assert f"Verdict{validation.verdict.capitalize()}" in page.text
+    assert f"{validation.accuracy:.2f}" in page.text
+    assert "95 % interval {:.2f}–{:.2f}".format(*validation.interval) in page.text
+    assert "Simulated data" in page.text
+    assert "artifact7" in page.text
+    assert "T7noisy100.0 %" in page.text
+    assert page.tags.count("svg") == 3
+    assert "image" in page.tags, "scalp maps"
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+
+
+def test_users_names_stay_text_also_with_two_unplaced_channels_and_nothing_held_out(tmp_path):
+    recording = SimulatedOperator([MARKUP, "E2"]).record([("rest", 20), ("high", 20)])
+    recording = replace(recording, info=replace(recording.info, warnings=(f"Odd {MARKUP}",)))
+    calibration = calibrate([recording], labelling=Labelling.parse([f"{MARKUP}=high"]))
+    write_report(calibration, tmp_path / "report.html", [f"{MARKUP}.xdf"])
+
+    page = Page(tmp_path / "report.html")
+    assert "script" not in page.tags
+    assert f"{MARKUP}.xdf: Odd {MARKUP}" in page.text
+    assert "not measured" in page.text

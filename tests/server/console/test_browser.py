@@ -1,0 +1,202 @@
+"""The pages in real Chromium, against a real service with a simulated operator."""
+
+import csv
+import re
+import shutil
+import subprocess
+import sysconfig
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from pylsl import local_clock
+
+from pbci.acquisition.loading import load_recording
+from pbci.calibration.labels import Labelling
+from pbci.server.access import Access
+from pbci.server.broker import Broker
+from pbci.server.gateway import Gateway, create_gateway_app
+from pbci.server.run import listen
+from pbci.server.seat import Seat
+from tests.server.serving import serving
+from tests.support import wait_until
+
+PROTOCOL = Path(__file__).parents[2] / "fixtures" / "protocols" / "version-1.yaml"
+
+# Notes, in Unix time, the first frame after each block has been drawn.
+WATCH_BLOCKS = """
+    window.shown = [];
+    new MutationObserver((changes) => {
+      if (changes.some((c) => [...c.addedNodes].some((n) => n.querySelector?.(".stimulus")))) {
+        requestAnimationFrame((time) => shown.push((Date.now() - performance.now() + time) / 1000));
+      }
+    }).observe(document, { childList: true, subtree: true });
+"""
+
+
+def press(page, name):
+    button = page.get_by_role("button", name=name, exact=True)
+    expect(button).to_be_enabled()
+    button.press("Enter")
+
+
+def latest_run(served):
+    return served.http.get("/v1/calibrations").json()[-1]
+
+
+def do_nback(page, served, finished, *, keys):
+    """Answer each digit as it shows, and rate the block with its n."""
+    wait_until(lambda: len(latest_run(served)["finished"]) == finished)
+    block = wait_until(lambda: (run := latest_run(served))["state"] == "block" and run["next"])
+    expect(page.locator(".sparkle")).to_have_count(10 * block["sparkles"])
+    for trial in block["trials"]:
+        page.evaluate(
+            """async (blank) => {
+              const shows = () => document.querySelector(".stimulus")?.textContent;
+              const until = async (test) => {
+                while (!test()) await new Promise((resolve) => setTimeout(resolve, 10));
+              };
+              if (blank) await until(() => !shows());
+              await until(() => shows() !== "");
+            }""",
+            trial is not block["trials"][0],
+        )
+        if trial["answer"]:
+            page.keyboard.press(keys[trial["answer"]])
+    expect(page.get_by_text("How much effort")).to_be_visible()
+    page.keyboard.press(str(block["difficulty"]))
+
+
+def test_from_the_signal_check_through_a_calibration_to_a_live_score(page, serve, tmp_path):
+    (tmp_path / "protocols").mkdir()
+    shutil.copy(PROTOCOL, tmp_path / "protocols")
+    served = serve()
+    page.add_init_script(WATCH_BLOCKS)
+    page.goto(served.url)
+    expect(page.get_by_text("The signal looks good")).to_be_visible()
+    expect(page.locator(".electrode")).to_have_count(19)
+    expect(page.get_by_text("250.0 Hz")).to_be_visible()
+
+    page.get_by_role("link", name="Continue to calibration").press("Enter")
+    page.get_by_role("radio", name="Quick n-back").press("Space")
+    press(page, "Continue")
+    press(page, "Start")
+    right = {"yes": "ArrowLeft", "no": "ArrowRight"}
+    wrong = {"yes": "ArrowRight", "no": "ArrowLeft"}
+    for finished, keys in enumerate((right, right, wrong, wrong), 1):
+        do_nback(page, served, finished, keys=keys)
+
+    with page.expect_popup(timeout=120_000) as popup:
+        page.get_by_role("link", name="Open the report").click(timeout=120_000)
+    run = latest_run(served)
+    expect(popup.value.locator(".verdict")).to_have_text(run["model"]["verdict"].capitalize())
+    expect(popup.value.get_by_text("Mean rating")).to_be_visible()
+    popup.value.close()
+
+    blocks = Labelling().blocks(load_recording(Path(run["recordings"][0])))
+    assert [b.values["rating"] for b in blocks[1:]] == [
+        {"low": 1, "high": 3}[block.level] for block in blocks[1:]
+    ]
+    errors = [block.values["error_rate"] for block in blocks[1:]]
+    assert np.mean(errors[:2]) < 0.3 < 0.7 < np.mean(errors[2:])
+    shown = np.array(page.evaluate("shown")) - time.time() + local_clock()
+    assert np.median(np.abs(shown - [block.start for block in blocks])) < 0.05
+
+    page.get_by_role("link", name="Go to the monitor").press("Enter")
+    for key, state in (("End", "High"), ("Home", "Low")):
+        page.get_by_label("Simulated load").press(key)
+        expect(page.locator(".gauge .state")).to_contain_text(state)
+
+
+def test_a_reload_pauses_the_run_and_keeps_the_finished_blocks(page, serve):
+    served = serve()
+    content = {"task": "span", "levels": {"low": 1, "high": 2}, "blocks_per_level": 2}
+    run = served.http.post("/v1/calibrations", json={"protocol": content}).json()
+    for step in ("start-block", "end-block", "start-block", "end-block"):
+        served.http.post(f"/v1/calibrations/{run['id']}/{step}").raise_for_status()
+    served.http.post(f"/v1/calibrations/{run['id']}/pause")
+    page.goto(f"{served.url}/#/calibrate")
+    press(page, "Resume")
+    wait_until(lambda: latest_run(served)["state"] == "block")
+    interrupted = latest_run(served)["level"]
+
+    page.reload()
+    expect(page.get_by_text("closed, hidden or reloaded")).to_be_visible()
+    expect(page.get_by_text("2 of 5 blocks done")).to_be_visible()
+    press(page, "Resume")
+    block = wait_until(lambda: (run := latest_run(served))["state"] == "block" and run["next"])
+    for trial, slip in zip(block["trials"], (False, True), strict=False):
+        expect(page.get_by_text("Type them backwards")).to_be_visible()
+        page.keyboard.type("0" * len(trial["answer"]) if slip else trial["answer"])
+        expect(page.get_by_text("Type them backwards")).to_be_hidden()
+    wait_until(lambda: len(latest_run(served)["finished"]) == 3)
+    page.keyboard.press("Escape")
+    expect(page.get_by_text("3 of 5 blocks done")).to_be_visible()
+
+    run = latest_run(served)
+    served.stop()
+    blocks = Labelling().blocks(load_recording(Path(run["recordings"][0])))
+    assert [block.level for block in blocks] == [block["level"] for block in run["finished"]]
+    assert blocks[2].level == interrupted
+    assert blocks[2].stop - blocks[2].start == pytest.approx(10, abs=0.01)
+    assert 0 < blocks[2].values["error_rate"] < 1
+
+
+def test_the_monitor_never_shows_an_old_value_and_keeps_markers_as_text(page, serve, model):
+    token = "a-token-for-this-test"
+    served = serve(model, access=Access(token=token))
+    page.goto(served.url)
+    expect(page.get_by_text("add ?token=")).to_be_visible()
+    page.goto(f"{served.url}/?token={token}")
+    value, state, number = page.locator(".gauge .value"), page.locator(".state"), re.compile(r"\d")
+    expect(value).to_have_text(number)
+    expect(page.locator(".features")).to_contain_text("Theta")
+
+    text = '=1+1,"<img src=x>"'
+    page.get_by_label("Marker", exact=True).fill(text)
+    press(page, "Mark")
+    expect(page.locator(".markers")).to_contain_text(text)
+    served.headset.is_off.set()
+    expect(state).to_have_text("No signal")
+    expect(value).to_have_text("–")
+    served.headset.is_off.clear()
+    expect(value).to_have_text(number)
+
+    served.stop()
+    expect(state).to_have_text("Disconnected")
+    expect(value).to_have_text("–")
+    serve(model, access=Access(token=token), port=served.port)
+    press(page, "Take a baseline")
+    expect(state).to_have_text("Baseline")
+
+    with page.expect_download() as download:
+        press(page, "Export CSV")
+    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert f"'{text}" in [row["marker"] for row in rows]
+    assert {"no_signal", "disconnected"} <= {row["reason"] for row in rows if not row["workload"]}
+
+
+@pytest.fixture
+def nats():
+    with listen("127.0.0.1", 0) as free:
+        port = free.getsockname()[1]
+    command = [Path(sysconfig.get_path("scripts"), "nats-server"), "-a", "127.0.0.1", f"-p={port}"]
+    with subprocess.Popen(command) as server:
+        yield f"nats://127.0.0.1:{port}"
+        server.kill()
+
+
+def test_a_gateway_shows_a_grid_and_a_monitor_without_controls(page, serve, model, nats):
+    def publish(service):
+        service.jobs.append(Seat(service, Broker(nats), 1).publish)
+
+    serve(model, ("pilot", "copilot"), prepare=publish)
+    with serving(create_gateway_app(Gateway(Broker(nats)), Access(), 10)) as gateway:
+        page.goto(gateway.url)
+        expect(page.locator(".overview .value")).to_have_text([re.compile(r"\d")] * 2)
+        page.get_by_role("link", name="copilot").press("Enter")
+        expect(page.locator(".features")).to_contain_text("Theta")
+        expect(page.locator("main").get_by_role("button")).to_have_text(["Export CSV"])
+        expect(page.get_by_role("navigation")).to_have_text("All operators")
