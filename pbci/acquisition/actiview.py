@@ -44,6 +44,10 @@ def make(address: Address, profile: Profile | None) -> Source:
         known = {"rate": profile.rate, "channels": len(profile.labels)}
         unset = {k: v for k, v in known.items() if v and k not in options.model_fields_set}
         options = options.model_copy(update=unset)
+    extras = options.channels % 32
+    if options.channels > 32 and extras in (1, 8, 9):  # ActiView's own count includes these
+        update = {"channels": options.channels - extras, "ex": options.ex or extras >= 8}
+        options = options.model_copy(update=update)
     link = TcpLink(*address.host_and_port(PORT))
     advice = "Start ActiView, and check the port on its TCP Server tab."
     return WireSource(link, lambda: ActiViewDecoder(options), advice)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pbci.acquisition.layout import Layout, find_layout, seconds_to_sample
 from pbci.acquisition.rates import choose_rate
-from pbci.acquisition.source import ReadOptions, SourceEvent
+from pbci.acquisition.source import ReadOptions, SourceEvent, Trouble
 from pbci.acquisition.triggers import Triggers
 from pbci.streams import Array, Chunk, Contact, StreamInfo
 
@@ -37,6 +37,8 @@ class Intake:
         elif isinstance(event, Chunk):
             if len(event):
                 yield from self._samples(event)
+        elif isinstance(event, Trouble) and not self._sample:
+            yield event
         elif not self.layout:
             self._held.append(event)
         elif isinstance(event, Contact):

@@ -11,7 +11,7 @@ from pbci.acquisition.lsl_inlet import GONE, Directory, Found, Inlet, is_named, 
 from pbci.acquisition.lsl_markers import MarkerStreams
 from pbci.acquisition.profiles import Profile
 from pbci.acquisition.roles import PHYSIOLOGY, role_of
-from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
+from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable, Trouble
 from pbci.errors import PbciError
 from pbci.recordings.stream_xml import parse_stream_xml
 from pbci.streams import Channel, Chunk, StreamInfo
@@ -73,7 +73,7 @@ class LslSource(Source):
         self._markers.wait()
         self._names = {self._inlet.found.name}
         self._gaps = GapCounter(self._info.rate) if self._info.rate > 0 else None
-        self._last_sample = self._last_look = time.monotonic()
+        self._opened = self._last_sample = self._last_look = time.monotonic()
 
     def read(self, timeout: float) -> Iterator[SourceEvent]:
         assert self._inlet and self._markers
@@ -96,7 +96,7 @@ class LslSource(Source):
                 break
             timeout = 0.0
         if time.monotonic() - self._last_look > _LOOK_AROUND_SECONDS:
-            self._look_around()
+            yield from self._look_around()
 
     def close(self) -> None:
         self._inlet = self._markers = self._directory = None
@@ -150,7 +150,7 @@ class LslSource(Source):
             "Rename one, or choose with ?host=HOST or ?source_id=ID."
         )
 
-    def _look_around(self) -> None:
+    def _look_around(self) -> Iterator[Trouble]:
         assert self._directory and self._markers and self._inlet
         self._last_look = time.monotonic()
         streams = self._directory.streams()
@@ -160,6 +160,9 @@ class LslSource(Source):
             uids = {found.uid for found in streams if self._is_ours(found) and not found.is_text}
             if uids != {self._inlet.found.uid}:
                 raise SourceUnavailable(f"The LSL stream {self._name!r} has gone quiet.")
+            if self._last_sample == self._opened:
+                message = f"The LSL stream {self._name!r} is there, but sends nothing yet."
+                yield Trouble(message, needs_user=False)
 
 
 def _open(found: Found) -> Inlet:

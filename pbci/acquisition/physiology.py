@@ -49,10 +49,10 @@ class WithPhysiology(Source):
                 times = self._clock.even(event.stamps) - DELAY_SECONDS
                 channels, values, trouble = self._follower.at(times)
                 yield from self._announce(self._info, channels)
+                yield Chunk(np.concatenate([event.data, values]), event.stamps)
                 if trouble != self._trouble:
                     self._trouble = trouble
-                    yield from filter(None, [trouble])
-                yield Chunk(np.concatenate([event.data, values]), event.stamps)
+                    yield trouble or Trouble("", needs_user=False)
             else:
                 if self._info and self._added is None:
                     yield from self._announce(self._info, self._follower.channels)

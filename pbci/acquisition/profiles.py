@@ -57,6 +57,12 @@ class _Settings(BaseModel):
     roles: dict[str, Role] = {}
     streams: Names = ()  # names of LSL streams that this device is known by
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        is_mapping = isinstance(given, dict)
+        return {k: v for k, v in given.items() if v is not None} if is_mapping else given
+
     @field_validator("unit")
     @classmethod
     def _is_voltage(cls, unit: str | None) -> str | None:

@@ -9,7 +9,10 @@ from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
 
 @dataclass(frozen=True)
 class Trouble:
-    """What is wrong with a source. Sent once, until the cause changes."""
+    """What is wrong with a source. Sent once, until the cause changes.
+
+    It is over with the next StreamInfo, or with a Trouble whose message is empty.
+    """
 
     message: str
     needs_user: bool

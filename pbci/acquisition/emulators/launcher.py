@@ -35,7 +35,9 @@ def serve_tls(handler: Callable[[ServerConnection], None], port: int) -> Iterato
         ca_file = Path(folder, "ca.pem")
         authority.cert_pem.write_to_path(str(ca_file))
         address = f"{HOST}:{listener.getsockname()[1]}"
-        with serve(handler, sock=listener, ssl=context, origins=[None]) as server:
+        with serve(
+            handler, sock=listener, ssl=context, origins=[None], open_timeout=3, close_timeout=1
+        ) as server:
             threading.Thread(target=server.serve_forever, daemon=True).start()
             yield f"cortex://{address}?ca={quote(ca_file.as_posix(), safe='/:')}"
 
