@@ -168,7 +168,7 @@ def test_channels_are_chosen_in_any_spelling():
     info = lay_out(declared, channels=("t3", "FP1", "m1")).info
     assert [channel.label for channel in info.channels] == ["Fp1", "T7", "M1", "ECG"]
     assert lay_out(biosemi("A"), channels=("A31", "Cz")).info.eeg_labels == ("Fz", "Cz")
-    with pytest.raises(PbciError, match="amp: Pz. Choose from Fp1, T7, Cz, M1"):
+    with pytest.raises(PbciError, match=r"amp: Pz\. Choose from Fp1, T7, Cz, M1"):
         lay_out(declared, channels=("Cz", "Pz"))
 
 

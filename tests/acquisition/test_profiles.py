@@ -36,6 +36,7 @@ def test_a_file_of_version_1_opens():
 
 def test_a_file_as_people_save_it(tmp_path):
     text = "Devices:\r\n  Mine:\r\n    Labels: Fz, Cz\r\n    UNIT: µV\r\n    Roles: {7: ECG}\r\n"
+    text += "    Description:\r\n"
     (tmp_path / "mine.yml").write_bytes(text.encode("utf-16"))
     profile = find_profile(str(tmp_path / "mine.yml"))
     assert (profile.name, profile.labels, profile.roles) == ("mine", ("Fz", "Cz"), {"7": "ecg"})

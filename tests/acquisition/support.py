@@ -1,0 +1,125 @@
+"""Helpers for the tests of sources."""
+
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pylsl
+
+from pbci.acquisition.emulators.servers import in_background
+from pbci.acquisition.reader import Reader, Trouble
+from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.sources import make_source
+from pbci.streams import Chunk, Loss, Marker, StreamInfo
+
+
+class Events(list):
+    def of(self, kind):
+        return [event for event in self if isinstance(event, kind)]
+
+    @property
+    def info(self):
+        return self.of(StreamInfo)[-1]
+
+    @property
+    def samples(self):
+        return Chunk.join(self.of(Chunk))
+
+    @property
+    def count(self):
+        return sum(map(len, self.of(Chunk)))
+
+    @property
+    def texts(self):
+        return [marker.text for marker in self.of(Marker)]
+
+    @property
+    def lost(self):
+        return sum(loss.samples for loss in self.of(Loss))
+
+    def trouble(self, words):
+        return next((each for each in self.of(Trouble) if words in each.message), None)
+
+
+class Listening(Events):
+    def __init__(self, reader):
+        self.reader = reader
+
+    def until(self, condition, timeout=60):
+        deadline = time.monotonic() + timeout
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"it never came; the last were {self[-3:]}"
+            self.extend(self.reader.take(0.05, samples=10**9))
+        return result
+
+
+@contextmanager
+def reading(source, **options):
+    """A running Reader's events, for a Source or the text of `--source`."""
+    options = ReadOptions(**options)
+    reader = Reader(make_source(source, options) if isinstance(source, str) else source, options)
+    reader.start()
+    try:
+        yield Listening(reader)
+    finally:
+        reader.stop()
+
+
+def decoded(decoder, *pieces, arrival=100.0):
+    return Events(event for piece in pieces for event in decoder.feed(piece, arrival))
+
+
+def every_split(data):
+    yield [bytes([byte]) for byte in data]
+    for offset in range(len(data) + 1):
+        yield data[:offset], data[offset:]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def make_outlet(name, labels=("Fz", "Cz"), rate=250, kind="EEG", form="float32", source_id="a"):
+    info = pylsl.StreamInfo(name, kind, len(labels), rate, form, source_id)
+    if any(labels):
+        info.set_channel_labels(list(labels))
+    return pylsl.StreamOutlet(info)
+
+
+def marker_outlet(name, rate=0, form="string"):
+    return make_outlet(name, [""], rate, "Markers", form)
+
+
+@contextmanager
+def sending(
+    name,
+    labels=("Fz", "Cz"),
+    *,
+    true_rate=250,
+    clock=pylsl.local_clock,
+    burst=0.04,
+    bunched=False,
+    signal=None,
+    **described,
+):
+    """A live LSL stream of noise, or of `signal(stamps)`. Clear `flowing` to silence it."""
+    flowing = threading.Event()
+    flowing.set()
+
+    def push(stop):
+        outlet = make_outlet(name, labels, **described)
+        rng, start, sent = np.random.default_rng(0), clock(), 0
+        while not stop.wait(burst):
+            due = int((clock() - start) * true_rate)
+            stamps, sent = start + np.arange(sent, due) / true_rate, due
+            data = signal(stamps) if signal else rng.normal(0, 20, (len(stamps), len(labels)))
+            if bunched:
+                stamps = clock() + np.arange(len(stamps)) * 1e-6
+            if flowing.is_set() and len(stamps):
+                outlet.push_chunk(data, stamps.tolist())
+
+    with in_background(push):
+        yield flowing

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from pylsl import local_clock
+
+from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.sources import make_source
+from pbci.errors import PbciError
+from tests.acquisition.support import reading
+from tests.support import unique_name
+
+
+def test_the_synthetic_board():
+    with reading(f"brainflow:Synthetic?other_info={unique_name()}") as events:
+        events.until(lambda: events.count > 300)
+        for code in (7, 7, 1.5):
+            events.reader.source._shim.insert_marker(code)
+        events.until(lambda: events.texts == ["7", "7", "1.5"])
+    info = events.info
+    assert (info.rate, info.simulated, info.eeg_labels[:3]) == (250, True, ("Fz", "C3", "Cz"))
+    assert [channel.role for channel in info.channels] == ["eeg"] * 16 + ["eda"]
+    assert local_clock() - 60 < events.samples.stamps[-1] < local_clock() + 0.25
+
+
+def test_the_playback_board_gives_a_files_samples_and_loss(tmp_path):
+    rows = np.zeros((400, 24))  # a Cyton's
+    rows[:, 0] = np.arange(400) % 256
+    rows[:, 1:9] = np.random.default_rng(0).normal(0, 20, (400, 8)).round(3)
+    rows[:, 22] = 1.7e9 + np.arange(400) / 250
+    rows = np.delete(rows, [255, 256, 257], axis=0)
+    np.savetxt(tmp_path / "cyton.tsv", rows, "%.6f", "\t")
+    spec = f"brainflow:playback?file={tmp_path / 'cyton.tsv'}&master_board=CYTON_BOARD"
+    with reading(f"{spec}&config=old_timestamps") as events:
+        events.until(lambda: events.count == len(rows))
+    assert (events.info.device, events.info.eeg_labels[-1]) == ("openbci-cyton", "O2")
+    assert events.samples.data == pytest.approx(rows[:, 1:9].T)
+    assert events.lost >= 3
+
+
+def test_a_board_that_cannot_be_opened_is_reported(tmp_path):
+    with reading(f"brainflow:cyton?serial_port={tmp_path / 'absent'}") as events:
+        assert not events.until(lambda: events.trouble("UNABLE_TO_OPEN_PORT")).needs_user
+    with reading("brainflow:0") as events:
+        assert events.until(lambda: events.trouble("serial_port")).needs_user
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ("brainflow:citon", "one of cyton"),
+        ("brainflow:", "muse_2"),
+        ("brainflow:cyton?serial=COM3", "serial_port"),
+        ("brainflow:playback-file?file=absent.tsv", "master_board"),
+        ("brainflow:playback-file?file=absent.tsv&master_board=-1", "no file"),
+        ("brainflow:callibri_emg", "no EEG"),
+    ],
+)
+def test_mistakes_are_refused(spec, words):
+    with pytest.raises(PbciError, match=words):
+        make_source(spec, ReadOptions())

@@ -1,0 +1,114 @@
+import queue
+
+import numpy as np
+import pytest
+
+from pbci.acquisition.intake import Intake
+from pbci.acquisition.reader import Trouble
+from pbci.acquisition.source import ReadOptions, Source, SourceUnavailable
+from pbci.errors import PbciError
+from pbci.streams import Channel, Chunk, Contact, Loss, Marker, StreamInfo
+from tests.acquisition.support import Events, reading
+from tests.support import wait_until
+
+INFO = StreamInfo("amp", 250.0, (Channel("FZ"), Channel("Trigger"), Channel("T3")))
+
+
+def signal(seconds, rate=250, start=0):
+    data = np.random.default_rng(0).normal(0, 20, (3, round(seconds * rate)))
+    data[1] = 0
+    return Chunk(data, start + np.arange(data.shape[1]) / rate)
+
+
+class Scripted(Source):
+    """Gives, or raises, one step at each read."""
+
+    def __init__(self, *steps):
+        self.steps = queue.SimpleQueue()
+        for step in steps:
+            self.steps.put(step)
+        self.opened = self.closed = 0
+        self.ran_dry = False
+
+    def open(self):
+        self.opened += 1
+
+    def read(self, timeout):
+        try:
+            step = self.steps.get(timeout=0.01)
+        except queue.Empty:
+            self.ran_dry = True
+            return []
+        if isinstance(step, Exception):
+            raise step
+        return [step]
+
+    def close(self):
+        self.closed += 1
+
+
+def taken_in(*events):
+    intake = Intake(ReadOptions())
+    return Events(out for event in events for out in intake.accept(event))
+
+
+def test_nothing_is_lost_while_the_first_second_is_held_back():
+    sent = signal(2)
+    sent.data[1, 100] = 9
+    events = taken_in(INFO, Marker(0, "rest"), Contact({"T3": 0.5, "x": 1}), *sent.split(7))
+    assert events[:3] == [events.info, Marker(0, "rest"), Contact({"T7": 0.5})]
+    assert events.texts == ["rest", "9"]
+    assert events.samples.data == pytest.approx(sent.data[[0, 2]])
+
+
+def test_the_unit_is_judged_once_a_flat_start_is_over():
+    volts = Chunk(signal(3).data / 1e6, signal(3, start=2).stamps)
+    flat = Chunk(np.zeros((3, 500)), signal(2).stamps)
+    events = taken_in(INFO, *flat.split(10), *volts.split(10))
+    assert [len(info.warnings) for info in events.of(StreamInfo)] == [0, 1]
+    assert events.samples.data[:, -250:] == pytest.approx(1e6 * volts.data[[0, 2], -250:])
+
+
+def test_a_wrong_rate_that_bursts_hid_at_first_is_corrected():
+    sent = signal(20, rate=500)
+    events = taken_in(INFO, *Chunk(sent.data, np.floor(sent.stamps * 2) / 2).split(250))
+    assert [info.rate for info in events.of(StreamInfo)] == [250, 500]
+    assert "declared rate is 250 Hz" in events.info.warnings[0]
+    assert events.count == len(sent)
+
+
+def test_stamps_that_stand_still_are_not_waited_for():
+    still = Chunk(signal(50).data, np.ones(12_500))
+    assert taken_in(INFO, *still.split(100)).count == len(still)
+    with pytest.raises(PbciError, match="declares no sampling rate"):
+        taken_in(StreamInfo("amp", 0.0, INFO.channels), *still.split(100))
+
+
+def test_it_reconnects_after_any_error_and_reports_each_cause_once():
+    gone = SourceUnavailable("Gone.")
+    source = Scripted(
+        gone, gone, PbciError("Fix it."), INFO, signal(2), KeyError(), INFO, signal(2)
+    )
+    with reading(source) as events:
+        events.until(lambda: events.count == 1000)
+    assert events.of(Trouble) == [
+        Trouble("Gone.", needs_user=False),
+        Trouble("Fix it.", needs_user=True),
+        Trouble("The source failed: KeyError()", needs_user=True),
+    ]
+    assert source.opened == source.closed == 5
+
+
+def test_a_consumer_that_falls_behind_gets_the_newest_samples_and_a_count_of_the_rest():
+    source = Scripted(INFO, *signal(100).split(500))
+    with reading(source) as events:
+        wait_until(lambda: source.ran_dry)
+        events.until(lambda: events.count)
+    assert events[1] == Loss(70 * 250)
+    assert events.samples.stamps[[0, -1]] == pytest.approx([70, 100 - 1 / 250])
+
+
+def test_take_can_be_interrupted():
+    with reading(Scripted()) as events:
+        events.reader.interrupt()
+        assert events.reader.take(timeout=1000) == []

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
+from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.sources import make_source
+from pbci.electrodes import have_positions
+from pbci.errors import PbciError
+from pbci.recordings.xdf_writer import write_xdf
+from pbci.streams import Chunk, Recording
+from tests.acquisition.support import reading
+
+
+@pytest.mark.parametrize(
+    ("spec", "options", "words"),
+    [
+        (None, {}, "No source is named"),
+        ("", {}, "No source is named"),
+        ("tcp://127.0.0.1:1", {}, "rda://HOST:PORT"),
+        ("lsl", {}, "lsl:NAME"),
+        ("C:\\absent.xdf", {}, "absent.xdf"),
+        ("lsl:", {}, "pbci devices"),
+        ("lsl:a?marker=b", {}, "did you mean markers"),
+        ("lsl:a?markers", {}, "KEY=VALUE"),
+        ("sim:+lsl:", {}, "Name the LSL stream"),
+        ("rda://127.0.0.1:port", {}, "host and a port"),
+        ("rda://127.0.0.1:99999", {}, "host and a port"),
+        ("rda://a..b", {}, "host and a port"),
+        ("rda://127.0.0.1?rate=5", {}, "rate is unknown"),
+        ("actiview://127.0.0.1?channels=0", {}, "channels"),
+        ("actiview://127.0.0.1?rate=nan", {}, "rate"),
+        ("thinkgear:", {}, "serial port"),
+        ("sim:fast", {}, "only options"),
+        ("sim:?load=2", {}, "load"),
+        ("sim:?channels=129", {}, "1 to 128"),
+        ("sim:?channels=Fz,Nose", {}, "distinct electrodes"),
+        ("sim:", {"unit": "ohm"}, "--unit"),
+        ("sim:", {"device": "nothing"}, "no device profile"),
+    ],
+)
+def test_a_bad_source_is_refused_before_connecting(spec, options, words):
+    with pytest.raises(PbciError, match=words):
+        make_source(spec, ReadOptions(**options))
+
+
+def simulated(spec, device=None):
+    return make_source(spec, ReadOptions(device)).operator
+
+
+def test_the_simulator_takes_options():
+    operator = simulated("SIM:?seed=3&person=2&channels=fz,T3&rate=500&load=0.5&effect=2")
+    expected = SimulatedOperator(["Fz", "T7"], 500, seed=3, person=2, effect=2)
+    expected.load = 0.5
+    assert operator.info == expected.info
+    assert np.array_equal(operator.read(100), expected.read(100))
+
+
+@pytest.mark.parametrize("count", [1, 19, 64, 128])
+def test_the_simulator_takes_a_channel_count(count):
+    labels = simulated(f"sim:?channels={count}").info.eeg_labels
+    assert len(set(labels)) == count and have_positions(labels) and "Fz" in labels
+
+
+def test_the_simulator_takes_a_devices_channels_and_rate():
+    info = simulated("sim:", "muse").info
+    assert (info.eeg_labels, info.rate) == (("TP9", "AF7", "AF8", "TP10"), 256)
+    assert simulated(None, "simulator").info.eeg_labels == CHANNELS
+
+
+def test_a_recording_is_laid_out_once(tmp_path):
+    truth = SimulatedOperator().record([("rest", 2)])
+    halves = Chunk(truth.samples.data * 2, truth.samples.stamps)
+    write_xdf(tmp_path / "a+b.xdf", Recording(truth.info, halves, truth.markers))
+    with reading(str(tmp_path / "a+b.xdf"), unit="0.5uV", channels=("Fp1",)) as events:
+        events.until(lambda: events.count >= 50)
+    assert events.samples.data[:, :50] == pytest.approx(truth.samples.data[:1, :50])
+    assert events.texts == ["rest"]
