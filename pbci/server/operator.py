@@ -28,7 +28,7 @@ __all__ = ["Operator", "Sink"]
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_WAKE_SECONDS = 0.2
+_WAKE_SECONDS = 0.3
 _SILENCE_SECONDS = 1.2
 _HEARTBEAT_SECONDS = 0.5
 _STUCK_SECONDS = 2.0
