@@ -25,9 +25,9 @@ def test_the_closed_loop_beats_a_fixed_pace_and_markers_calibrate(tmp_path, proc
             command = [sys.executable, EXAMPLES / script, "--url", served.url]
             return processes.start("--operator", operator, *arguments, command=command)
 
-        loop = start("closed_loop.py", "paced", "--spells", 2, "--seconds", 12)
+        loop = start("closed_loop.py", "paced", "--spells", 2, "--seconds", 14)
         served.service.operators["paced"].use_model(model).result(60)
-        short = "--baseline", 4, "--rounds", 1, "--seconds", 5
+        short = "--baseline", 6, "--rounds", 1, "--seconds", 6.5
         calibration = start("calibrate_by_markers.py", "new", *short)
 
         assert calibration.process.wait(200) == 0
