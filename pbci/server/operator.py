@@ -112,9 +112,7 @@ class Operator:
     def use_model(self, model: Model | None) -> Future[None]:
         def use() -> None:
             self.monitor.use_model(model)
-            if self.problem == self._scoring_problem:
-                self.problem = None
-            self._changed()
+            self._end_scoring_problem()
 
         return self.call(use)
 
@@ -199,6 +197,8 @@ class Operator:
                 self.monitor.note_contact(event)
             case Loss():
                 self.samples_lost += event.samples
+            case Trouble(message=""):  # it is over
+                self._set_problem(self._scoring_problem)
             case Trouble(needs_user=True):
                 raise PbciError(event.message)
             case Trouble():
@@ -210,6 +210,7 @@ class Operator:
         logger.info("%s: reading %s", self.name, info.name)
         for warning in info.warnings:
             logger.warning("%s: %s", self.name, warning)
+        self._scoring_problem = None
         self._set_problem(None)
         self._sinks.tell(lambda sink: sink.start(info))
         try:
@@ -262,8 +263,8 @@ class Operator:
             self._publish(batch)
         for score in scores:
             self.latest, self._last_score = score, time.monotonic()
-            if self.problem and self.problem == self._scoring_problem and not score["reason"]:
-                self._set_problem(None)
+            if self._scoring_problem and not score["reason"]:
+                self._end_scoring_problem()
             self._sinks.tell(lambda sink: sink.score(score))  # noqa: B023
 
     def _stamp(self, score: Score, arrival: float | None) -> bool:
@@ -279,6 +280,10 @@ class Operator:
     def _set_problem(self, problem: str | None) -> None:
         self.problem = problem
         self._changed()
+
+    def _end_scoring_problem(self) -> None:
+        ended, self._scoring_problem = self._scoring_problem, None
+        self._set_problem(None if self.problem == ended else self.problem)
 
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, PbciError)

@@ -8,7 +8,7 @@ import pylsl
 import pytest
 
 from pbci.acquisition.playback import PlaybackSource
-from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.errors import PbciError
 from pbci.recordings.xdf_writer import write_xdf
 from pbci.streams import Chunk
@@ -153,6 +153,28 @@ def test_a_sink_that_fails_is_reported_and_scoring_goes_on(served):
         receive_until(socket, is_a("error", message="The disk is full."))
         assert "cannot be closed" in receive_until(socket, is_a("error"))[-1]["message"]
         receive_until(socket, has_workload)
+
+
+def test_the_end_of_a_sources_trouble_leaves_a_models_problem(
+    tmp_path, monitoring_recording, model
+):
+    troubles = []
+
+    class Troubled(PlaybackSource):
+        def read(self, timeout):
+            yield from super().read(timeout)
+            while troubles:
+                yield troubles.pop()
+
+    with playing(tmp_path, None, None, ()) as served:
+        source, options = Troubled(monitoring_recording), ReadOptions(channels=("Fz",))
+        operator = served.service.add("a", source, options, model)
+        misfit = wait_until(lambda: operator.problem)
+        for message, problem in (("The ECG is away.", "The ECG is away."), ("", misfit)):
+            troubles.append(Trouble(message, needs_user=False))
+            wait_until(lambda problem=problem: operator.problem == problem)
+        operator.use_model(None).result(60)
+        assert operator.problem is None
 
 
 def test_time_is_unix_time_whatever_clock_stamps_the_stream(tmp_path, monitoring_recording):
