@@ -108,3 +108,23 @@ class Processes:
             running.process.kill()
             running.process.wait()
             print(running.output)
+
+
+def messages_of(kind, model, recording, rate=2):
+    """The messages of one type that a recording causes."""
+    from pbci.monitor import Monitor, play
+
+    monitor = Monitor(model, update_rate=rate)
+    monitor.topics = frozenset({kind})
+    return [message for message in play(monitor, recording) if message["type"] == kind]
+
+
+def column(messages, key):
+    """One field as an array; null becomes NaN."""
+    import numpy as np
+
+    return np.array([message[key] for message in messages], float)
+
+
+def workloads(model, recording, rate=2):
+    return column(messages_of("score", model, recording, rate), "workload")

@@ -135,7 +135,7 @@ class SimulatedOperator:
         rhythms = positions(["Fz", "P3", "P4"]) + rng.normal(0, 0.04, (3, 3))
         sites = positions(channels)
         sites = np.where(np.isnan(sites), somewhere(len(channels)), sites)
-        self._mixing = np.hstack([spread(rhythms, 0.8) * [5, 9, 9], 6 * spread(background, 0.5)])
+        self._mixing = np.hstack([spread(rhythms, 0.8) * [7, 13, 13], 6 * spread(background, 0.5)])
         self._eyes = 170 * spread(positions(["NFpz"]), 0.55)
         self._jaw = 40 * spread(positions(["FT9", "FT10", "T7", "T8", "F7", "F8"]), 0.7)
 

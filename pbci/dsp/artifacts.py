@@ -22,6 +22,7 @@ _FLOORS = np.array([25.0, 3.0, 75.0]) ** 2
 _SPREAD = np.ones(6)  # a frame taints one before it, and four after it while filters ring
 _CLENCH_RATIO = 15.0  # a clench can outlast the window, so muscle is also held against its habit
 _HABIT_SECONDS = 120
+_SILENT_POWER = 1e-4  # a dead amplifier sets no habit
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class ArtifactDetector:
     def _habitual(self, power: float, samples: int) -> float:
         """The median muscle power of the last two minutes, noted once a second."""
         self._unnoted += samples
-        if self._unnoted >= self._rate:
+        if self._unnoted >= self._rate and power > _SILENT_POWER:
             self._unnoted = 0
             self._habit.append(power)
             insort(self._sorted_habit, power)

@@ -50,14 +50,12 @@ class Notch(Filter):
     """Stops both mains frequencies, so that nobody has to say where the lab is."""
 
     frequencies: tuple[float, ...] = MAINS_HZ
-    half_width: float = 2.0
+    width: float = 3.0
 
     def design(self, rate: float) -> Array:
-        edges = [(hz - self.half_width, hz + self.half_width) for hz in self.frequencies]
-        stops = [
-            signal.butter(2, e, "bandstop", fs=rate, output="sos") for e in edges if e[1] < rate / 2
-        ]
-        return np.concatenate(stops) if stops else np.array([[1.0, 0, 0, 1, 0, 0]])
+        below_nyquist = [hz for hz in self.frequencies if hz < rate / 2]
+        stops = [np.r_[signal.iirnotch(hz, hz / self.width, fs=rate)] for hz in below_nyquist]
+        return np.array(stops * 2 or [[1.0, 0, 0, 1, 0, 0]])  # twice, for mains that wanders
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ CHECK_SECONDS = 0.5
 _SETTLING_SECONDS = 1.0  # a channel stays out this long after its last fault
 _MOST_BAD_SHARE = 1 / 3
 _LEAST_CLEAN_SHARE = 0.2
-_MOST_DISTURBED_SHARE = 0.7
 _MAINS_PENALTY = 0.3
 
 
@@ -82,7 +81,8 @@ class QualityControl:
         reason: Reason | None = None
         if self._too_many:
             reason = "poor_signal"
-        elif clean_share < _LEAST_CLEAN_SHARE or disturbed > _MOST_DISTURBED_SHARE:
+        elif clean_share < _LEAST_CLEAN_SHARE + disturbed / 2:
+            # Muscle and movement have soft edges, so what lies between them counts for less.
             reason = "artifact"
         score = self._electrodes * (clean_share + 1 - disturbed) / 2  # blinks count half
         return eeg, SignalQuality(score, self._channels, self._left_out, artifacts, reason)

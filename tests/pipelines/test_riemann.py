@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from sklearn.linear_model import Ridge
+
+from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
+from pbci.calibration.fitting import calibrate
+from pbci.dsp.scalp import repair_matrix, virtual_electrodes
+from pbci.pipelines.base import Windows
+from pbci.pipelines.linear_model import fit_linear_model, log_odds
+from tests.support import workloads
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate"),
+    [(["Pz"], 125), (["Fz", "Pz"], 2048), ([f"E{n}" for n in range(128)], 256)],
+    ids=["1 channel", "2048 Hz", "128 unplaced channels"],
+)
+def test_any_montage_and_rate(channels, rate):
+    operator = SimulatedOperator(channels, rate)
+    model = calibrate([operator.record([("rest", 15), ("high", 15)] * 3)]).model
+    found = workloads(model, operator.record([("rest", 15), ("high", 15)]))
+    assert found[10:30].mean() < 0.3 < 0.7 < found[40:].mean()
+
+
+def test_three_levels_come_out_in_order():
+    operator = SimulatedOperator(rate=128)
+    blocks = [(level, 15) for level in ("low", "medium", "high")]
+    model = calibrate([operator.record(blocks * 4)]).model
+    low, medium, high = (
+        workloads(model, operator.record(blocks)).reshape(3, 30)[:, 10:].mean(axis=1)
+    )
+    assert low < 0.2 < medium < high
+    assert high > 0.8
+
+
+def test_stored_arrays_score_as_scikit_learn_does():
+    label = np.arange(60) // 10 % 2
+    features = np.random.default_rng(0).normal(size=(60, 2, 3)) + label[:, None, None]
+    windows = Windows({}, label, np.arange(60) // 10, np.zeros(60), np.arange(60), {}, ("a", "b"))
+    arrays = fit_linear_model(features, windows, np.zeros((2, 3)))
+    flat = features.reshape(60, -1)
+    inputs = np.tanh((flat - flat.mean(0)) / (1.5 * flat.std(0))) * np.sqrt(flat.std(0))
+    expected = Ridge(alpha=0.03 * 60 * inputs.var(0).sum()).fit(inputs, label).predict(inputs) - 0.5
+    found = log_odds(arrays, features)
+    np.testing.assert_allclose(found / found.std(), expected / expected.std(), atol=1e-4)
+
+
+def test_patterns_show_the_simulated_sources(model):
+    patterns = model.pipeline.patterns(model.arrays)
+    assert CHANNELS[np.argmax(patterns["theta"])] in ("Fz", "F3", "F4", "Cz")
+    assert CHANNELS[np.argmin(patterns["alpha"])] in ("P3", "Pz", "P4", "O1", "O2")
+    assert patterns["alpha"].min() < -0.5 < 0.5 < patterns["theta"].max()
+
+
+def test_virtual_electrodes_are_orthonormal():
+    centres, mixing = virtual_electrodes(CHANNELS, 16)
+    assert len(set(centres)) == 16
+    np.testing.assert_allclose(mixing @ mixing.T, np.eye(16), atol=1e-6)
+
+
+def test_repair_draws_on_the_nearest_good_electrodes():
+    row = repair_matrix(("O1", "O2", "Fp1"), np.array([True, False, False]))[0]
+    assert row == pytest.approx([0, 1, 0], abs=0.01)
