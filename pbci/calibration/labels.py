@@ -46,8 +46,9 @@ class Labelling:
         """The marker under its level's name, where one is mapped to it."""
         name, values = marker.parse()
         # BrainVision markers read "Stimulus/S 12"; users know them as "S 12".
-        level = self.mapping.get(name) or self.mapping.get(name.rpartition("/")[2].strip())
-        if level is None:
+        description = name.rpartition("/")[2].strip()
+        level = self.mapping.get(name) or self.mapping.get(description, description)
+        if level not in self.levels + _CONTROLS:
             return marker
         return replace(marker, text=" ".join([level, *(f"{k}={v}" for k, v in values.items())]))
 

@@ -25,7 +25,7 @@ def save_model(model: Model, path: Path) -> None:
         "format": FORMAT,
         "pbci": __version__,
         **model.describe(),
-        "arrays": list(model.arrays),
+        "arrays": {name: np.shape(array) for name, array in model.arrays.items()},
     }
     with (
         write_atomically(path) as file,
@@ -68,6 +68,9 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Model:
         name: np.load(io.BytesIO(archive.read(f"arrays/{name}.npy")), allow_pickle=False)
         for name in header["arrays"]
     }
+    shapes = {name: list(array.shape) for name, array in arrays.items()}
+    if shapes != header["arrays"]:
+        raise ValueError("its arrays are not those that it lists")
     return Model(
         pipeline,
         arrays,

@@ -9,6 +9,7 @@ from pathlib import Path
 from pbci.acquisition.loading import load_recording
 from pbci.acquisition.source import ReadOptions
 from pbci.errors import PbciError
+from pbci.recordings.choices import split_choices
 from pbci.streams import Recording
 
 
@@ -56,7 +57,8 @@ def check_output(path: Path, inputs: Sequence[Path]) -> None:
     """Refuse before the work, not after it."""
     if path.is_dir() or not path.parent.is_dir():
         raise PbciError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+    files = [split_choices(each)[0] for each in inputs]
+    if path.exists() and any(each.exists() and path.samefile(each) for each in files):
         raise PbciError(f"{path} is one of the inputs and would be lost. Write to another file.")
 
 

@@ -1,0 +1,69 @@
+"""`pbci calibrate` on recordings, and `pbci score`."""
+
+import csv
+import json
+from dataclasses import replace
+
+import pytest
+
+from pbci.recordings.xdf_writer import write_xdf
+from pbci.streams import Marker
+from tests.support import assert_refused, run_pbci
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(recording, **changes):
+        write_xdf(tmp_path / "eeg.xdf", replace(recording, **changes))
+        return tmp_path / "eeg.xdf"
+
+    return save
+
+
+def test_own_markers_calibrate_and_scores_go_to_csv(saved, calibration_recording, tmp_path):
+    names = {"baseline": "S 1", "rest": "S 11", "high": "S 12"}
+    markers = tuple(Marker(m.stamp, names[m.text]) for m in calibration_recording.markers)
+    path, model, table = (
+        saved(calibration_recording, markers=markers),
+        tmp_path / "m",
+        tmp_path / "s.csv",
+    )
+    labels = [f"--label={level}={name}" for level, name in names.items()]
+    summary = json.loads(run_pbci("calibrate", path, "--out", model, "--json", *labels).stdout)
+    assert summary["verdict"] == "usable"
+    assert summary["accuracy"] > 0.9
+
+    run_pbci("score", path, "--model", model, "--out", table, "--update-rate", 1, *labels)
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert len(rows) == 174
+    assert (rows[10]["workload"], rows[10]["reason"]) == ("", "baseline")
+    assert (rows[40]["state"], rows[60]["state"]) == ("low", "high")
+
+
+@pytest.mark.parametrize(
+    ("markers", "words"),
+    [
+        ([(0, "S 1")], ["no labelled blocks", "'S 1'", "--label"]),
+        ([(0, "high")], ["only one level"]),
+        ([(0, "rest"), (38, "high")], ["'high'", "longer blocks"]),
+    ],
+)
+def test_failed_calibration_leaves_the_model_untouched(
+    saved, monitoring_recording, tmp_path, markers, words
+):
+    path = saved(monitoring_recording, markers=tuple(Marker(*marker) for marker in markers))
+    (tmp_path / "me.pbci").write_text("earlier")
+    assert_refused(run_pbci("calibrate", path, "--out", tmp_path / "me.pbci"), *words)
+    assert (tmp_path / "me.pbci").read_text() == "earlier"
+
+
+def test_channels_that_the_recording_lacks(saved, monitoring_recording, model_path):
+    result = run_pbci(
+        "score", saved(monitoring_recording), "--model", model_path, "--channels", "Fz,Cz"
+    )
+    assert_refused(result, "lacks", "Fp1", "--channels")
+
+
+def test_output_never_replaces_an_input(saved, monitoring_recording, model_path):
+    path = saved(monitoring_recording)
+    assert_refused(run_pbci("score", path, "--model", model_path, "--out", path), "would be lost")
