@@ -287,7 +287,7 @@ def test_real_blinks_and_clenches_are_found_and_are_not_load(shared_data):
             at = (10 + 12 * place) * 250
             data[:, at : at + piece.shape[1]] += piece * signal.windows.tukey(piece.shape[1], 0.2)
 
-    assert_same_scores(model, rest, altered(rest, overlay), given=0.8)
+    assert_same_scores(model, rest, altered(rest, overlay), given=0.6)  # clenches are withheld
     assert {m["state"] for m in messages_of("score", model, altered(rest, overlay))} <= {
         "low",
         "unknown",

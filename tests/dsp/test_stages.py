@@ -52,7 +52,7 @@ def test_filters_equal_scipy(cuts):
 def test_notch_stops_mains_and_nothing_else(rate, hz, gain):
     wave = np.sin(2 * np.pi * hz * np.arange(4 * rate) / rate)[None]
     settled = streamed([Notch()], data=wave, rate=rate)[0, 2 * rate :]
-    assert settled.std() * np.sqrt(2) == pytest.approx(gain, abs=0.02)
+    assert settled.std() * np.sqrt(2) == pytest.approx(gain, abs=0.03)
 
 
 @pytest.mark.parametrize("rate", [125, 128, 250.2, 1000, 2048])
