@@ -46,10 +46,12 @@ class Protocol(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, content: Any) -> Any:
-        written = content.get("format") if isinstance(content, dict) else None
+        if not isinstance(content, dict):
+            return content
+        written = content.get("format")
         if isinstance(written, int) and written > FORMAT:
             raise ValueError(f"format {written} needs a newer pbci; this one reads {FORMAT}")
-        return content
+        return {key: value for key, value in content.items() if value is not None}  # left blank
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:

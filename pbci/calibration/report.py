@@ -104,6 +104,7 @@ def _timelines(calibration: Calibration, names: Sequence[str]) -> str:
     body = "".join(
         f'<span class="key"><i style="background:{colour}"></i>{escape(level)}</span> '
         for level, colour in colours.items()
+        if level != "baseline" or calibration.windows.is_baseline.any()
     )
     for number, name in enumerate(names[:_MOST_TIMELINES]):
         body += f"<h3>{escape(name)}</h3>" * (len(names) > 1)

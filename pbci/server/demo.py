@@ -28,7 +28,7 @@ from pbci.server.console.pages import open_in_browser
 from pbci.server.run import listen, run
 from pbci.server.service import Service
 
-_BLOCKS = [("baseline", 30.0)] + [(level, 12.0) for level in ("rest", "high", "high", "rest") * 3]
+_BLOCKS = [("baseline", 30.0)] + [(level, 20.0) for level in ("rest", "high", "high", "rest") * 3]
 _OPERATOR = "default"
 _PHASE_SECONDS = 12.0  # of rest, then of high load, in turn
 _BAR_CELLS = 24
@@ -79,7 +79,7 @@ def _drive(desk: Desk, simulation: SimulatedOperator, stop: threading.Event) -> 
             if _OPERATOR not in desk.steered:
                 simulation.load = (time.monotonic() - start) // _PHASE_SECONDS % 2
             operator = desk.service.operators.get(_OPERATOR)
-            if operator and operator.latest:
+            if operator and operator.samples_received and operator.latest:
                 show(operator.latest, simulation.load)
     if not stop.is_set():  # whoever read the scores has gone
         signal.raise_signal(signal.SIGINT)

@@ -22,6 +22,7 @@ def test_format_1_opens_also_as_notepad_saves_it(tmp_path):
     protocol = read_protocol(VERSION_1)
     assert (protocol.task, protocol.seed, protocol.seconds) == ("nback", 7, pytest.approx(50.8))
     text = VERSION_1.read_text().replace("task: nback", "Task: NBack").replace("  low", "\tLow")
+    text += "markers:\n"
     (tmp_path / "p.yaml").write_text(text.replace("  high", "\thigh"), "utf-16", newline="\r\n")
     assert read_protocol(tmp_path / "p.yaml") == protocol
 

@@ -46,8 +46,13 @@ export function calibrateView(feed, signal) {
     dismiss: then(async () => ([sessionStorage.dismissed, protocols] = [run.id, null])),
   });
 
-  every(0.3, signal, () => live.connected && refresh());
-  return h("div.calibrate", card, earlierModels(feed, signal));
+  const away = note(null, "pbci has stopped, or cannot be reached. Its terminal says where the files are.");
+  const element = h("div.calibrate", card, earlierModels(feed, signal), away);
+  every(0.3, signal, () => {
+    element.classList.toggle("away", !live.connected);
+    return live.connected && refresh();
+  });
+  return element;
 }
 
 function chooser(protocols, onsubmit) {

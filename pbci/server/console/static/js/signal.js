@@ -37,7 +37,8 @@ function advise(view, { stream }) {
 export function signalView(feed, signal) {
   const { id } = feed.about;
   const traces = waves();
-  const [name, head, stats, advice] = [h("span.fine"), h("div.head"), h("div.stats"), h("div.notes", { "aria-live": "polite" })];
+  const [name, head, stats, advice] = [h("span.fine"), h("div.head"), h("div.stats"), h("div.notes", { "aria-live": "polite", tabindex: 0 })];
+  const tally = h("span.fine");
   const scales = SCALES.map((value) => h("option", { value, selected: value === 100 }, `${value} µV a row`));
   const scale = h("select.small", { "aria-label": "Scale" }, scales);
   const element = h(
@@ -46,7 +47,7 @@ export function signalView(feed, signal) {
     h(
       "div.stack",
       h("section.card", h("h2", "Electrodes"), head, stats),
-      h("section.card.grow", h("h2", "Advice"), advice, h("a.button.primary.foot", { href: path`#/calibrate/${id}` }, "Continue to calibration")),
+      h("section.card.grow", h("div.row", h("h2", "Advice"), tally), h("div.fill.advice", advice), h("a.button.primary", { href: path`#/calibrate/${id}` }, "Continue to calibration")),
     ),
   );
 
@@ -71,6 +72,7 @@ export function signalView(feed, signal) {
     ];
     refill(stats, figures, () => figures.map((figure) => stat(...figure)));
     const notes = isSettling ? null : advise(view, feed.about);
+    setText(tally, notes?.length > 1 ? `${notes.length} things to check` : "");
     refill(advice, notes, () => {
       if (!notes) return h("p.soft", "Looking at the signal…");
       if (notes.length) return notes.map((each) => note(...each));

@@ -77,7 +77,7 @@ export function trace(feed, signal, { bare = false } = {}) {
       const [at, top] = [x(marker.x - end), y(1)];
       const text = marker.text.replace(/( \w+=\S+)+$/, "");
       const label = text.length > 24 ? `${text.slice(0, 23)}…` : text;
-      ctx.stroke(new Path2D(`M${at} ${top - pixels(1)} V${y(0)}`));
+      ctx.stroke(new Path2D(`M${at} ${at > free ? top : top - pixels(1)} V${y(0)}`));
       if (at > free) continue;
       ctx.fillText(label, at - pixels(0.3), top - pixels(0.15));
       free = at - ctx.measureText(label).width - pixels(0.8);
