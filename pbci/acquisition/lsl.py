@@ -82,7 +82,7 @@ class LslSource(Source):
             self._info = None
         while True:
             try:
-                data, stamps = self._inlet.pull(timeout, _MOST_SAMPLES)
+                data, stamps = self._inlet.pull(timeout, _MOST_SAMPLES, self.samples_awaited)
             except GONE as error:
                 raise SourceUnavailable(f"The LSL stream {self._name!r} has ended.") from error
             if len(stamps):

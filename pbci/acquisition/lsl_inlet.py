@@ -101,9 +101,11 @@ class Inlet:
     def has_samples(self) -> bool:
         return bool(self._inlet.samples_available())
 
-    def pull(self, timeout: float, most: int) -> tuple[Array, Array]:
+    def pull(self, timeout: float, most: int, least: int = 1) -> tuple[Array, Array]:
         """(samples, channels) and stamps. They are never dejittered: that would hide gaps."""
-        data, stamps = self._inlet.pull_chunk(timeout, most, min_samples=1, as_numpy=True)
+        data, stamps = self._inlet.pull_chunk(
+            timeout, most, min_samples=min(least, most), as_numpy=True
+        )
         if len(stamps):
             stamps += self._offset(float(stamps[-1]))
         return data, stamps

@@ -54,6 +54,7 @@ class Reader:
             self._ready.wait_for(
                 lambda: self._events or self._interrupted or len(self._ring) >= samples, timeout
             )
+            self._wake_at = 1
             self._empty_ring()
             events, self._events, self._interrupted = self._events, [], False
         return events
@@ -65,6 +66,7 @@ class Reader:
             try:
                 self.source.open()
                 while not self._stopping.is_set():
+                    self.source.samples_awaited = max(1, self._wake_at - len(self._ring))
                     for event in self.source.read(0.25):
                         for ready in intake.accept(event):
                             self._deliver(ready)

@@ -43,6 +43,7 @@ class Source(ABC):
     """
 
     laid_out = False  # True: it gives pbci's conventions already, and no layout is applied
+    samples_awaited = 1  # nobody needs fewer yet, so `read` may sleep through them
 
     @abstractmethod
     def open(self) -> None:
