@@ -1,0 +1,46 @@
+"""Simulated set-ups for the speed benchmark."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import mne
+from confine import SCRATCH
+
+from pbci.acquisition.simulator import SimulatedOperator
+from pbci.calibration.fitting import calibrate
+from pbci.calibration.model_file import save_model
+from pbci.pipelines.model import Model
+from pbci.streams import Recording
+
+PAIR = [("rest", 15.0), ("high", 15.0)]
+
+
+@dataclass
+class Rig:
+    channels: list[str]
+    rate: int
+
+    def record(self, pairs: int, seed: int = 1) -> Recording:
+        return SimulatedOperator(self.channels, self.rate, seed=seed).record(PAIR * pairs)
+
+    @cached_property
+    def recording(self) -> Recording:
+        return self.record(2)
+
+    @cached_property
+    def model(self) -> Model:
+        return calibrate([self.record(2, seed=0)]).model
+
+    @cached_property
+    def model_path(self) -> Path:
+        path = SCRATCH / f"{len(self.channels)}-{self.rate}.pbci"
+        save_model(self.model, path)
+        return path
+
+
+_CAP = mne.channels.make_standard_montage("biosemi64").ch_names
+JOB = Rig(_CAP, 1000)
+ARCHIVE = Rig(_CAP, 500)
+HEADSET = Rig("AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split(), 256)  # noqa: SIM905
+DENSE = Rig([f"E{number}" for number in range(1, 129)], 2048)
