@@ -26,7 +26,7 @@ from pbci.dsp.filters import FilterBank, HighPass
 from pbci.dsp.graph import Graph
 from pbci.dsp.resample import Resample
 from pbci.dsp.riemann import inverse_root, shrink, tangent_vectors
-from pbci.dsp.windows import Covariance, Window
+from pbci.dsp.windows import Covariance
 from pbci.monitor import Monitor
 from pbci.streams import Array, Chunk
 
@@ -132,7 +132,7 @@ def mne_lsl(fitted: Fitted) -> Way:
 
 def pbci_stages(fitted: Fitted) -> Way:
     graph = Graph(JOB.rate)
-    stages = HighPass(0.1, 1), Resample(128.0), FilterBank(BANDS), Window(2.0), Covariance()
+    stages = HighPass(0.1, 1), Resample(128.0), FilterBank(BANDS), Covariance(2.0)
     covariances = graph.tap(*stages)
     whitener = inverse_root(np.stack([space.reference_ for space in fitted.spaces]))
     weights, bias = fitted.linear.coef_[0], fitted.linear.intercept_[0]

@@ -11,8 +11,10 @@ from pbci.streams import Array
 def shrink(covariances: Array, amount: float) -> Array:
     """Mix with the identity of equal trace. Positive definite even where the input is zero."""
     size = covariances.shape[-1]
-    power = np.trace(covariances, axis1=-2, axis2=-1)[..., None, None] / size
-    return np.asarray((1 - amount) * covariances + (amount * power + 1e-12) * np.eye(size))
+    power = np.trace(covariances, axis1=-2, axis2=-1)[..., None] / size
+    shrunk = (1 - amount) * covariances
+    np.einsum("...ii->...i", shrunk)[...] += amount * power + 1e-12
+    return shrunk
 
 
 def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
@@ -27,7 +29,8 @@ def inverse_root(covariances: Array) -> Array:
 def tangent_vectors(whitened: Array) -> Array:
     """(..., n, n) to (..., n(n + 1)/2): the tangent space at the identity."""
     rows, columns, weights = _upper_triangle(whitened.shape[-1])
-    return np.asarray(map_eigenvalues(whitened, np.log)[..., rows, columns] * weights)
+    logarithms = map_eigenvalues(whitened, np.log).reshape(*whitened.shape[:-2], -1)
+    return np.asarray(logarithms.take(rows * whitened.shape[-1] + columns, axis=-1) * weights)
 
 
 def matrices_from(vectors: Array) -> Array:

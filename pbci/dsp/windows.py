@@ -22,10 +22,12 @@ class Window(Stage):
 
 @dataclass(frozen=True)
 class Covariance(Stage):
-    """After a Window of zero-mean signal: (..., channels, channels)."""
+    """Of the last `seconds` of a zero-mean signal: (..., channels, channels)."""
+
+    seconds: float
 
     def start(self, rate: float) -> Process:
-        return lambda window: window @ window.swapaxes(-1, -2) / window.shape[-1]
+        return _RunningCovariance(round(self.seconds * rate))
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,29 @@ class SlidingBuffer:
         self._store[..., self._end : self._end + count] = data
         self._end += count
         return self._store[..., max(0, self._end - length) : self._end]
+
+
+class _RunningCovariance:
+    """Adds what enters and takes off what leaves; afresh each window, so no error piles up."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._recent = SlidingBuffer(2 * length)
+        self._covariance: Array = np.empty(0)
+        self._stale = length
+
+    def __call__(self, data: Array) -> Array:
+        recent, count, length = self._recent(data), data.shape[-1], self._length
+        self._stale += count
+        if self._stale >= length or recent.shape[-1] < length + count:
+            window = recent[..., -length:]
+            self._covariance, self._stale = window @ window.swapaxes(-1, -2) / window.shape[-1], 0
+        else:
+            both = np.concatenate([data, recent[..., -length - count : -length]], axis=-1)
+            self._covariance += (
+                both * np.repeat([1 / length, -1 / length], count)
+            ) @ both.swapaxes(-1, -2)
+        return self._covariance
 
 
 def welch(data: Array, rate: float, segment: int) -> Array:

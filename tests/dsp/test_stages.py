@@ -52,7 +52,7 @@ def test_filters_equal_scipy(cuts):
 def test_notch_stops_mains_and_nothing_else(rate, hz, gain):
     wave = np.sin(2 * np.pi * hz * np.arange(4 * rate) / rate)[None]
     settled = streamed([Notch()], data=wave, rate=rate)[0, 2 * rate :]
-    assert settled.std() * np.sqrt(2) == pytest.approx(gain, abs=0.03)
+    assert settled.std() * np.sqrt(2) == pytest.approx(gain, abs=0.02)
 
 
 @pytest.mark.parametrize("rate", [125, 128, 250.2, 1000, 2048])
@@ -75,7 +75,7 @@ def test_window_measures_equal_scipy_and_numpy():
     last = DATA[:, -500:]
     (density,) = outputs([Window(2.0), Welch()])
     np.testing.assert_allclose(density, signal.welch(last, RATE, nperseg=250)[1])
-    (covariance,) = outputs([Window(2.0), Covariance()], data=DATA - last.mean(1, keepdims=True))
+    (covariance,) = outputs([Covariance(2.0)], data=DATA - last.mean(1, keepdims=True))
     np.testing.assert_allclose(covariance, np.cov(last, bias=True))
 
 
@@ -90,10 +90,17 @@ def test_chunking_never_changes_a_stream(cuts, stage):
     np.testing.assert_allclose(streamed([stage], cuts), streamed([stage]), atol=1e-7)
 
 
-@given(CUTS, st.sampled_from([(), (Covariance(),), (Welch(),)]))
+@given(CUTS, st.sampled_from([[Window(2.0)], [Covariance(2.0)], [Window(2.0), Welch()]]))
 def test_chunking_never_changes_a_window(cuts, measure):
-    chain = [AverageReference(), Notch(), Resample(128.0), BANK, Window(2.0), *measure]
+    chain = [AverageReference(), Notch(), Resample(128.0), BANK, *measure]
     np.testing.assert_allclose(list(outputs(chain, cuts))[-1], next(outputs(chain)), atol=1e-7)
+
+
+def test_running_covariance_forgets_a_spike_entirely():
+    spiked = DATA.copy()
+    spiked[:, 100] = 1e12
+    *_, found = outputs([Covariance(1.0)], range(25, 1500, 25), data=spiked)
+    np.testing.assert_allclose(found, next(outputs([Covariance(1.0)])))
 
 
 def test_dc_does_not_ring():
