@@ -16,7 +16,6 @@ from pbci.messages import (
     Quality,
     Reason,
     Score,
-    State,
 )
 from pbci.pipelines.model import Model
 from pbci.pipelines.scoring import Estimate, Scoring
@@ -28,7 +27,7 @@ _FEATURES_WARM_UP_SECONDS = 2.0
 
 
 class Monitor:
-    """One operator's scores. `lsl_time` is set here; `time` and `latency_ms` by the live caller."""
+    """One operator's scores. Live, the service adds `time`, `latency_ms` and `state` messages."""
 
     def __init__(
         self,
@@ -88,10 +87,10 @@ class Monitor:
                 yield self.fault(estimate.problem)
             self._ticks += 1
             if self._ticks % self._ticks_per_score == 0 and is_current(tick.stamp):
-                yield from self._score(estimate, tick.stamp, tick.quality.score)
+                yield self._score(estimate, tick.stamp, tick.quality.score)
                 yield from self._extras(self.frontend, tick)
 
-    def withhold(self, reason: Reason, seconds: float = 0.0) -> Iterator[OperatorMessage]:
+    def withhold(self, reason: Reason, seconds: float = 0.0) -> Score:
         """A null score, `seconds` after the newest sample."""
         if self.frontend:
             timeline = self.frontend.timeline
@@ -124,11 +123,8 @@ class Monitor:
                 self._scoring.expect_baseline(t, min(seconds, _LONGEST_BASELINE_SECONDS))
             yield {"type": "marker", **self._event(), "t": round(t, 4), "text": marker.text}
 
-    def _score(
-        self, estimate: Estimate, stamp: float | None, quality: float
-    ) -> Iterator[Score | State]:
+    def _score(self, estimate: Estimate, stamp: float | None, quality: float) -> Score:
         workload = None if estimate.workload is None else round(estimate.workload, 4)
-        previous = self.tracker.state
         state = self.tracker.update(self._t, workload, passing=estimate.reason == "artifact")
         score: Score = {
             "type": "score",
@@ -145,16 +141,7 @@ class Monitor:
         }
         if estimate.classes:
             score["classes"] = estimate.classes
-        yield score
-        if state != previous:
-            yield {
-                "type": "state",
-                **self._event(),
-                "state": state,
-                "previous": previous,
-                "workload": workload,
-                "reason": estimate.reason,
-            }
+        return score
 
     def _extras(self, frontend: Frontend, tick: Tick) -> Iterator[Quality | Features]:
         if "quality" in self.topics:

@@ -1,6 +1,7 @@
 """What goes wrong with the signal in real labs must not move the scores. All is simulated."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -302,7 +303,8 @@ def test_sustained_overload_stays_high(model):
 @pytest.mark.parametrize("seed", [7, 8, 9])
 def test_step_in_load_shows_within_five_seconds(model, seed):
     recording = SimulatedOperator(seed=seed).record([("rest", 15), ("high", 15), ("rest", 10)])
-    changes = messages_of("state", model, recording, rate=10)
+    scores = messages_of("score", model, recording, rate=10)
+    changes = [now for before, now in pairwise(scores) if now["state"] != before["state"]]
     assert [m["state"] for m in changes] == ["low", "high", "low"]
     assert 15 < changes[1]["t"] <= 20
     assert 30 < changes[2]["t"] <= 35

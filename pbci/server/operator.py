@@ -233,7 +233,7 @@ class Operator:
         except Exception as error:
             self._fail(error)
             self._scoring_problem = self.problem
-            self._send(self.monitor.withhold("no_signal"))
+            self._send([self.monitor.withhold("no_signal")])
             self.monitor.start(self.info)  # the stages may have been left half way
         finally:
             self._sinks.tell(lambda sink: sink.samples(chunk))
@@ -248,7 +248,7 @@ class Operator:
         if silence > _SILENCE_SECONDS if is_live else now - self._last_score >= _HEARTBEAT_SECONDS:
             if is_live:
                 logger.warning("%s: no signal", self.name)
-            self._send(self.monitor.withhold("no_signal", silence))
+            self._send([self.monitor.withhold("no_signal", silence)])
 
     def _send(self, messages: Iterable[OperatorMessage], arrival: float | None = None) -> None:
         batch: list[OperatorMessage] = []
