@@ -33,6 +33,10 @@ class Artifacts:
     movement: float
     muscle_power: float  # µV² above 30 Hz, outside the artifacts
 
+    @property
+    def clean_share(self) -> float:
+        return _share(self.clean)
+
 
 class ArtifactDetector:
     def __init__(self, labels: Sequence[str], rate: float) -> None:
@@ -69,10 +73,13 @@ class ArtifactDetector:
             return Artifacts(np.ones(count, bool), 0.0, 0.0, 0.0, frames[1].sum() / count)
         eye, muscle, movement = (np.convolve(row, _SPREAD)[1 : count + 1] > 0 for row in found)
         clean = ~(eye | muscle | movement)
-        shares = [
-            np.count_nonzero(x) / count for x in (eye & ~movement, muscle & ~movement, movement)
-        ]
-        return Artifacts(clean, *shares, frames[1, clean].mean() if clean.any() else quiet[1])
+        return Artifacts(
+            clean,
+            blink=_share(eye & ~movement),
+            muscle=_share(muscle & ~movement),
+            movement=_share(movement),
+            muscle_power=frames[1, clean].mean() if clean.any() else quiet[1],
+        )
 
     def _habitual(self, power: float, samples: int) -> float:
         """The median muscle power of the last two minutes, noted once a second."""
@@ -84,3 +91,7 @@ class ArtifactDetector:
             if len(self._habit) > _HABIT_SECONDS:
                 self._sorted_habit.remove(self._habit.popleft())
         return self._sorted_habit[len(self._habit) // 2] if self._habit else power
+
+
+def _share(frames: Array) -> float:
+    return int(np.count_nonzero(frames)) / len(frames)

@@ -50,7 +50,7 @@ class Notch(Filter):
     """Stops both mains frequencies, so that nobody has to say where the lab is."""
 
     frequencies: tuple[float, ...] = MAINS_HZ
-    width: float = 3.0
+    width: float = 2.0
 
     def design(self, rate: float) -> Array:
         below_nyquist = [hz for hz in self.frequencies if hz < rate / 2]

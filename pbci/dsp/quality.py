@@ -59,8 +59,7 @@ class QualityControl:
             if missing[row] or status not in ("good", "mains"):
                 self._bad_at[row], self._faults[row] = now, "flat" if missing[row] else status
         out = now - self._bad_at < _SETTLING_SECONDS
-        for row in np.flatnonzero(out):
-            statuses[row] = self._faults[row]
+        statuses = [self._faults[row] if out[row] else found for row, found in enumerate(statuses)]
         self._channels = dict(zip(self._labels, statuses, strict=True))
         self._left_out = now - self._bad_at < _SETTLING_SECONDS + SECONDS
         bridged = np.array([fault == "bridged" for fault in self._faults])
@@ -77,14 +76,13 @@ class QualityControl:
             eeg = eeg - eeg.mean(axis=0)
         artifacts = self._detect(eeg)
         disturbed = artifacts.muscle + artifacts.movement
-        clean_share = np.count_nonzero(artifacts.clean) / len(artifacts.clean)
         reason: Reason | None = None
         if self._too_many:
             reason = "poor_signal"
-        elif clean_share < _LEAST_CLEAN_SHARE + disturbed / 2:
+        elif artifacts.clean_share < _LEAST_CLEAN_SHARE + disturbed / 2:
             # Muscle and movement have soft edges, so what lies between them counts for less.
             reason = "artifact"
-        score = self._electrodes * (clean_share + 1 - disturbed) / 2  # blinks count half
+        score = self._electrodes * (artifacts.clean_share + 1 - disturbed) / 2  # blinks count half
         return eeg, SignalQuality(score, self._channels, self._left_out, artifacts, reason)
 
     def _plan_repair(self, bad: Array) -> None:

@@ -77,7 +77,7 @@ class Riemann(Pipeline):
             slow_power = covariance[0].trace() + covariance[1].trace()
             return {
                 "covariance": covariance,
-                "clean": np.array(np.count_nonzero(clean) / len(clean)),
+                "clean": np.array(quality.artifacts.clean_share),
                 "left_out": quality.left_out,
                 "muscle": np.log((quality.artifacts.muscle_power + 1e-9) / (slow_power + 1e-9)),
             }

@@ -61,7 +61,8 @@ def test_a_baseline_does_not_stand_in_for_a_task(sitting):
 @pytest.mark.parametrize("labels", [["Fz"], ["one", "two"], [f"E{n}" for n in range(128)]], ids=len)
 def test_any_montage_calibrates_on_short_blocks(labels):
     recording = SimulatedOperator(labels, rate=128).record(SHORT[:2])
-    recording.samples.data[:, 1280:] += np.random.default_rng(0).normal(0, 20, (len(labels), 1280))
+    data = recording.samples.data
+    data[:, 1280:] += data[:, 1280:] - data[:, 1280:1281]  # twice the size, without a step
     for name in NAMES:
         model = calibrate([recording], name).model
         assert mean_workload(model, recording, 5, 10) < mean_workload(model, recording, 15, 20)

@@ -1,12 +1,17 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
 from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
 from pbci.calibration.fitting import calibrate
+from pbci.calibration.model_file import load_model
 from pbci.dsp.scalp import repair_matrix, virtual_electrodes
 from pbci.pipelines.base import Windows
 from pbci.pipelines.linear_model import fit_linear_model, log_odds
+from pbci.streams import Channel, Chunk, Recording, StreamInfo
 from tests.support import workloads
 
 
@@ -61,3 +66,21 @@ def test_virtual_electrodes_are_orthonormal():
 def test_repair_draws_on_the_nearest_good_electrodes():
     row = repair_matrix(("O1", "O2", "Fp1"), np.array([True, False, False]))[0]
     assert row == pytest.approx([0, 1, 0], abs=0.01)
+
+
+def made_up_recording():
+    """Built from sines alone, so that a change in the simulator cannot change it."""
+    t = np.arange(20 * 250) / 250
+    order = np.arange(len(CHANNELS))[:, None]
+    waves = sum(
+        np.sin(2 * np.pi * hz * t + hz**2 * order**2) / hz**0.5 for hz in np.arange(2, 45, 0.37)
+    )
+    alpha = np.sin(2 * np.pi * 10 * t) * (order > 11) * (t < 10)
+    info = StreamInfo("made up", 250, tuple(Channel(label, "eeg") for label in CHANNELS))
+    return Recording(info, Chunk(4 * waves + 30 * alpha, t))
+
+
+def test_a_model_of_format_1_still_scores_as_it_did():
+    folder = Path(__file__).parents[1] / "fixtures" / "riemann-1"
+    found = workloads(load_model(folder / "simulated.pbci"), made_up_recording(), rate=1)[4:]
+    assert found == pytest.approx(json.loads((folder / "workloads.json").read_text()), abs=0.002)
