@@ -119,8 +119,10 @@ class Monitor:
             t = frontend.timeline.t_of(marker.stamp)
             name, values = marker.parse()
             if name == "baseline" and self._scoring:
-                seconds = values.get("duration", BASELINE_SECONDS)
+                seconds = max(values.get("duration", 0.0), 0.0) or BASELINE_SECONDS
                 self._scoring.expect_baseline(t, min(seconds, _LONGEST_BASELINE_SECONDS))
+            elif name == "discard" and self._scoring:
+                self._scoring.give_up_baseline(t)
             yield {"type": "marker", **self._event(), "t": round(t, 4), "text": marker.text}
 
     def _score(self, estimate: Estimate, stamp: float | None, quality: float) -> Score:

@@ -96,6 +96,22 @@ def test_model_that_does_not_fit_is_refused_and_the_stream_runs_without(
     }
 
 
+def test_discard_gives_up_a_baseline_under_way_and_no_other(model, monitoring_recording):
+    def after(seconds, *markers):
+        return workloads(model, replace(monitoring_recording, markers=markers))[2 * seconds :]
+
+    baseline = Marker(0, "baseline duration=20")
+    np.testing.assert_array_equal(after(15, baseline, Marker(12, "discard")), after(15))
+    np.testing.assert_array_equal(after(21, baseline, Marker(22, "discard")), after(21, baseline))
+    assert not np.array_equal(after(21, baseline), after(21))
+
+
+def test_a_baseline_of_no_duration_has_the_usual_one(model, monitoring_recording):
+    marked = replace(monitoring_recording, markers=(Marker(0, "baseline duration=0"),))
+    reasons = [m["reason"] for m in messages_of("score", model, marked, rate=1)]
+    assert reasons[:31] == ["baseline"] * 30 + [None]
+
+
 def test_marker_numbers():
     assert Marker(0, " End  Rating=7 error_rate=0.25").parse() == (
         "end",

@@ -50,10 +50,14 @@ class Scoring:
 
     def expect_baseline(self, start: float, seconds: float) -> None:
         """A baseline under way at `start` is given up for this one."""
-        if self._baselines and self._baselines[-1].stop > start:
-            self._baselines.pop()
+        self.give_up_baseline(start)
         first = start + self._model.pipeline.window
         self._baselines.append(_Baseline(start, start + seconds, first, []))
+
+    def give_up_baseline(self, t: float) -> None:
+        """The one under way at `t`, if there is one. The anchor stays as it was."""
+        if self._baselines and self._baselines[-1].stop > t:
+            self._baselines.pop()
 
     def update(self, tick: Tick) -> Estimate:
         reason = tick.quality.reason

@@ -13,7 +13,7 @@ from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
 from pbci.calibration.model_file import load_model, save_model
-from tests.server.serving import playing
+from tests.server.serving import is_a, playing
 from tests.support import has_workload, receive_until, wait_until
 
 
@@ -95,6 +95,17 @@ def test_a_lost_headset_or_presenter_pauses_the_run_and_discards_the_block(serve
     served.stop()
     blocks = Labelling().blocks(load_recording(Path(run["recordings"][0])))
     assert [block.level for block in blocks] == ["baseline"]
+
+
+def test_a_pause_in_the_baseline_gives_up_the_live_one_too(serve, model):
+    served = serve(model)
+    content = {"task": "span", "levels": {"low": 1, "high": 2}, "blocks_per_level": 1}
+    route = begin(served, content | {"baseline_seconds": 300})
+    with served.stream() as socket:
+        served.http.post(f"{route}/start-block")
+        receive_until(socket, is_a("score", reason="baseline"))
+        served.http.post(f"{route}/pause")
+        receive_until(socket, lambda m: m["reason"] in (None, "warming_up"))
 
 
 def test_wrong_requests_are_refused_with_their_cause(serve, tmp_path):
