@@ -39,6 +39,7 @@ class Monitor:
     ) -> None:
         self.operator = operator
         self.model = model
+        self.update_rate = update_rate
         self.tracker = StateTracker(thresholds or Thresholds())
         self.topics: frozenset[str] = frozenset()  # "features" and "quality" come only if here
         self.frontend: Frontend | None = None

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import queue
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -19,11 +18,11 @@ from pbci.messages import OperatorMessage, OperatorSummary, Score, StreamSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
 from pbci.server.freshness import Freshness
+from pbci.server.mailbox import Mailbox
+from pbci.server.problems import Problems
 from pbci.server.sinks import Sink, Sinks
 from pbci.state import Thresholds
 from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
-
-__all__ = ["Operator", "Sink"]
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -47,7 +46,6 @@ class Operator:
         monitor: Monitor,
         publish: Callable[[list[OperatorMessage]], None],
         changed: Callable[[], None] = lambda: None,
-        update_rate: float = 10.0,
     ) -> None:
         self.name = monitor.operator
         self.monitor = monitor
@@ -56,16 +54,17 @@ class Operator:
         )
         self.info: StreamInfo | None = None
         self.latest: Score | None = None
-        self.problem: str | None = None
-        self.samples_received = self.samples_lost = self.errors = 0
+        self.problems = Problems(
+            self.name, changed, lambda message: self._publish([monitor.fault(message)])
+        )
+        self.samples_received = self.samples_lost = 0
         self._reader = Reader(source, options)
-        self._publish, self._changed, self._update_rate = publish, changed, update_rate
-        self._sinks = Sinks(self._fail)
-        self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._publish, self._changed = publish, changed
+        self._sinks = Sinks(self.problems.fail)
+        self._mailbox = Mailbox(self.name, self._reader.interrupt)
         self._freshness = Freshness()
-        self._scoring_problem: str | None = None  # is over with the next workload
         self._last_current = self._last_score = self._last_turn = time.monotonic()
-        self._stopping = self._stopped = False
+        self._stopping = False
         self._thread = threading.Thread(target=self._run, name="pbci-operator", daemon=True)
 
     def start(self) -> None:
@@ -93,8 +92,8 @@ class Operator:
             "model": model.describe() if model else None,
             "verdict": model.validation.verdict if model else None,
             "state": latest["state"] if latest and not self.is_stuck else "unknown",
-            "problem": self.problem,
-            "update_rate": self._update_rate,
+            "problem": self.problems.current,
+            "update_rate": self.monitor.update_rate,
             "thresholds": self.monitor.tracker.thresholds.model_dump(),
         }
 
@@ -112,7 +111,7 @@ class Operator:
     def use_model(self, model: Model | None) -> Future[None]:
         def use() -> None:
             self.monitor.use_model(model)
-            self._end_scoring_problem()
+            self.problems.resume_scoring()
 
         return self.call(use)
 
@@ -136,53 +135,30 @@ class Operator:
         return self.call(lambda: self._sinks.drop(sink))
 
     def call(self, function: Callable[[], T]) -> Future[T]:
-        future: Future[T] = Future()
-
-        def run() -> None:
-            if future.set_running_or_notify_cancel():
-                try:
-                    if self._stopped:
-                        raise PbciError(f"Operator {self.name!r} has been stopped.")
-                    future.set_result(function())
-                except Exception as error:
-                    future.set_exception(error)
-
-        self._requests.put(run)
-        self._reader.interrupt()
-        if self._stopped:
-            self._answer_requests()
-        return future
+        return self._mailbox.post(function)
 
     def _run(self) -> None:
         while not self._stopping:
             self._turn(_WAKE_SECONDS)
         self._turn(0.0)  # the last samples belong in the recording too
         self._sinks.drop_all()
-        self._stopped = True
-        self._answer_requests()
+        self._mailbox.close()
 
     def _turn(self, timeout: float) -> None:
         frontend = self.monitor.frontend
         events = self._reader.take(timeout, frontend.samples_to_tick if frontend else 1)
         arrival = local_clock()
         self._last_turn = time.monotonic()
-        self._answer_requests()
+        self._mailbox.answer()
         for event in events:
             try:
                 self._handle(event, arrival)
             except Exception as error:
-                self._fail(error)
+                self.problems.fail(error)
         try:
             self._keep_heartbeat()
         except Exception as error:
-            self._fail(error)
-
-    def _answer_requests(self) -> None:
-        while not self._requests.empty():
-            try:
-                self._requests.get_nowait()()
-            except queue.Empty:  # once stopped, callers answer too
-                return
+            self.problems.fail(error)
 
     def _handle(self, event: SourceEvent, arrival: float = 0.0) -> None:
         match event:
@@ -198,26 +174,23 @@ class Operator:
             case Loss():
                 self.samples_lost += event.samples
             case Trouble(message=""):  # it is over
-                self._set_problem(self._scoring_problem)
+                self.problems.end_trouble()
             case Trouble(needs_user=True):
                 raise PbciError(event.message)
             case Trouble():
-                logger.info("%s: %s", self.name, event.message)
-                self._set_problem(event.message)
+                self.problems.note(event.message)
 
     def _begin(self, info: StreamInfo) -> None:
         self.info, self._freshness = info, Freshness()
         logger.info("%s: reading %s", self.name, info.name)
         for warning in info.warnings:
             logger.warning("%s: %s", self.name, warning)
-        self._scoring_problem = None
-        self._set_problem(None)
+        self.problems.clear()
         self._sinks.tell(lambda sink: sink.start(info))
         try:
             self.monitor.start(info)
         except Exception as error:
-            self._fail(error)
-            self._scoring_problem = self.problem
+            self.problems.fail_scoring(error)
 
     def _receive(self, chunk: Chunk, arrival: float) -> None:
         assert self.info
@@ -231,8 +204,7 @@ class Operator:
             if self._is_current(float(chunk.stamps[-1])):
                 self._last_current = self._last_turn
         except Exception as error:
-            self._fail(error)
-            self._scoring_problem = self.problem
+            self.problems.fail_scoring(error)
             self._send([self.monitor.withhold("no_signal")])
             self.monitor.start(self.info)  # the stages may have been left half way
         finally:
@@ -263,8 +235,8 @@ class Operator:
             self._publish(batch)
         for score in scores:
             self.latest, self._last_score = score, time.monotonic()
-            if self._scoring_problem and not score["reason"]:
-                self._end_scoring_problem()
+            if self.problems.of_scoring and not score["reason"]:
+                self.problems.resume_scoring()
             self._sinks.tell(lambda sink: sink.score(score))  # noqa: B023
 
     def _stamp(self, score: Score, arrival: float | None) -> bool:
@@ -276,23 +248,6 @@ class Operator:
         score["time"] = round(time.time() + self._freshness.local_time(stamp) - now, 4)
         score["latency_ms"] = round(1000 * (now - arrival), 2)
         return self._freshness.is_current(stamp, now)
-
-    def _set_problem(self, problem: str | None) -> None:
-        self.problem = problem
-        self._changed()
-
-    def _end_scoring_problem(self) -> None:
-        ended, self._scoring_problem = self._scoring_problem, None
-        self._set_problem(None if self.problem == ended else self.problem)
-
-    def _fail(self, error: Exception) -> None:
-        expected = isinstance(error, PbciError)
-        message = str(error) if expected else f"Internal error: {error!r}"
-        self.errors += 1
-        if message != self.problem:
-            logger.error("%s: %s", self.name, message, exc_info=None if expected else error)
-            self._set_problem(message)
-            self._publish([self.monitor.fault(message)])
 
 
 def _summarize(info: StreamInfo) -> StreamSummary:

@@ -52,7 +52,9 @@ class Service(Roster):
         self.hub.on_demand = self._meet_demand
         self._count("samples_received", "Samples received.", lambda op: op.samples_received)
         self._count("samples_lost", "Samples lost or dropped unread.", lambda op: op.samples_lost)
-        self._count("errors", "Faults of the source, model or recorder.", lambda op: op.errors)
+        self._count(
+            "errors", "Faults of the source, model or recorder.", lambda op: op.problems.faults
+        )
 
     def add(
         self,
@@ -74,7 +76,7 @@ class Service(Roster):
                 raise PbciError(f"A service runs at most {MOST_OPERATORS} operators. Remove one.")
             rate, thresholds = update_rate or self._update_rate, thresholds or self.thresholds
             monitor = Monitor(model, operator=name, update_rate=rate, thresholds=thresholds)
-            operator = Operator(source, options, monitor, self.hub.publish, self.announce, rate)
+            operator = Operator(source, options, monitor, self.hub.publish, self.announce)
             if self._record:
                 operator.attach(Recorder(self._record, name))
             if self._lsl_outlet:

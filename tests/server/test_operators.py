@@ -169,12 +169,12 @@ def test_the_end_of_a_sources_trouble_leaves_a_models_problem(
     with playing(tmp_path, None, None, ()) as served:
         source, options = Troubled(monitoring_recording), ReadOptions(channels=("Fz",))
         operator = served.service.add("a", source, options, model)
-        misfit = wait_until(lambda: operator.problem)
+        misfit = wait_until(lambda: operator.problems.current)
         for message, problem in (("The ECG is away.", "The ECG is away."), ("", misfit)):
             troubles.append(Trouble(message, needs_user=False))
-            wait_until(lambda problem=problem: operator.problem == problem)
+            wait_until(lambda problem=problem: operator.problems.current == problem)
         operator.use_model(None).result(60)
-        assert operator.problem is None
+        assert operator.problems.current is None
 
 
 def test_time_is_unix_time_whatever_clock_stamps_the_stream(tmp_path, monitoring_recording):

@@ -1,0 +1,53 @@
+"""What is wrong with one operator. A fault that lasts is told once."""
+
+import logging
+from collections.abc import Callable
+
+from pbci.errors import PbciError
+
+logger = logging.getLogger(__name__)
+
+
+class Problems:
+    """`changed` is called whenever `current` is set, and `tell` with each new fault."""
+
+    def __init__(
+        self, operator: str, changed: Callable[[], None], tell: Callable[[str], None]
+    ) -> None:
+        self.current: str | None = None
+        self.of_scoring: str | None = None  # outlasts the source's passing troubles
+        self.faults = 0
+        self._operator, self._changed, self._tell = operator, changed, tell
+
+    def note(self, trouble: str) -> None:
+        """Something that should pass by itself, such as a stream that is not there yet."""
+        logger.info("%s: %s", self._operator, trouble)
+        self._set(trouble)
+
+    def end_trouble(self) -> None:
+        self._set(self.of_scoring)
+
+    def fail(self, error: Exception) -> None:
+        expected = isinstance(error, PbciError)
+        message = str(error) if expected else f"Internal error: {error!r}"
+        self.faults += 1
+        if message != self.current:
+            logger.error("%s: %s", self._operator, message, exc_info=None if expected else error)
+            self._set(message)
+            self._tell(message)
+
+    def fail_scoring(self, error: Exception) -> None:
+        self.fail(error)
+        self.of_scoring = self.current
+
+    def resume_scoring(self) -> None:
+        ended, self.of_scoring = self.of_scoring, None
+        self._set(None if self.current == ended else self.current)
+
+    def clear(self) -> None:
+        self.of_scoring = None
+        self._set(None)
+
+    def _set(self, problem: str | None) -> None:
+        self.current = problem
+        self._changed()
