@@ -1,4 +1,4 @@
-format: 1
+version: 1
 title: Arithmetic
 description: >-
   Is the equation true or false? Three levels give graded ratings and error rates, which the

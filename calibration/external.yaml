@@ -1,4 +1,4 @@
-format: 1
+version: 1
 title: Your own task
 description: >-
   Your task or simulator marks the blocks, by LSL markers, HTTP or WebSocket. pbci records,

@@ -1,4 +1,4 @@
-format: 1
+version: 1
 title: N-back
 description: >-
   Working memory: does this digit match the one 1 or 3 steps back? Both levels look alike

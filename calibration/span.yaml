@@ -1,4 +1,4 @@
-format: 1
+version: 1
 title: Backward digit span
 description: Watch 2 or 6 digits go by, then type them in reverse order.
 task: span

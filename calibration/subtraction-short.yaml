@@ -1,4 +1,4 @@
-format: 1
+version: 1
 title: Serial subtraction, short
 description: >-
   The same task with fewer blocks. Good for a first try; its verdict is less certain.

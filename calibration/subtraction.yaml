@@ -1,5 +1,5 @@
 # To make your own protocol, copy this file and edit it. docs/calibrating.md lists every key.
-format: 1
+version: 1
 title: Serial subtraction
 description: >-
   Counting down in the head against resting. The best choice for most people: it needs no

@@ -1,5 +1,6 @@
 """Calibration protocols: the YAML files that say which task runs, and for how long."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,8 +11,10 @@ from pbci.errors import PbciError
 from pbci.files import shipped
 from pbci.pipelines import PIPELINES
 from pbci.textfiles import read_yaml_as
+from pbci.validation import validate
 
 FORMAT = 1
+DEFAULT = "subtraction"
 
 Task = Literal["subtraction", "nback", "span", "arithmetic", "external"]
 Level = Literal["rest", "low", "medium", "high"]
@@ -25,7 +28,7 @@ class Protocol(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    format: int = FORMAT
+    version: int = Field(default=1, ge=1)
     title: str = ""
     description: str = ""
     task: Task
@@ -48,9 +51,9 @@ class Protocol(BaseModel):
     def _known_format(cls, content: Any) -> Any:
         if not isinstance(content, dict):
             return content
-        written = content.get("format")
+        written = content.get("version")
         if isinstance(written, int) and written > FORMAT:
-            raise ValueError(f"format {written} needs a newer pbci; this one reads {FORMAT}")
+            raise ValueError(f"version {written} needs a newer pbci; this one reads {FORMAT}")
         return {key: value for key, value in content.items() if value is not None}  # left blank
 
     @model_validator(mode="after")
@@ -70,12 +73,31 @@ class Protocol(BaseModel):
         hardest = _HARDEST[self.task]
         if difficulties[0] < 0 or difficulties[-1] > hardest:
             raise ValueError(f"levels of {self.task} run from 0 (rest) to {hardest}")
-        if (
-            self.task == "nback"
-            and self.block_seconds < (difficulties[-1] + 1) * self.trial_seconds
-        ):
-            raise ValueError(f"block_seconds is too short for a {difficulties[-1]}-back answer")
+        least, answer = self._first_answer(difficulties[-1])
+        if self.block_seconds < least:
+            raise ValueError(f"block_seconds is too short for {answer}, which takes {least:g}")
         return self
+
+    def _first_answer(self, difficulty: int) -> tuple[float, str]:
+        """How long it may take; a block without one would have no error rate."""
+        if self.task == "nback":
+            return (difficulty + 1) * self.trial_seconds, f"a {difficulty}-back answer"
+        if self.task == "span":  # as the page paces it: a second a digit, twice, and 3 s to think
+            return 2 * difficulty + 4, f"a span of {difficulty} digits"
+        return (self.trial_seconds if self.task == "arithmetic" else 0), "one trial"
+
+    def amended(
+        self,
+        pipeline: str | None,
+        options: Mapping[str, str] | None = None,
+        markers: Mapping[str, Sequence[str]] | None = None,
+    ) -> "Protocol":
+        """With these in place of its own. Another pipeline starts from its default options."""
+        content = self.model_dump()
+        if pipeline and pipeline != self.pipeline:
+            content |= {"pipeline": pipeline, "options": {}}
+        content["options"] |= options or {}
+        return validate(content | {"markers": markers or self.markers}, Protocol, "The protocol")
 
     @property
     def ordered_levels(self) -> list[Level]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from pbci.acquisition.source import ReadOptions
 from pbci.acquisition.sources import make_source
 from pbci.calibration.labels import Labelling
-from pbci.calibration.protocol import Protocol, find_protocol, read_protocol
+from pbci.calibration.protocol import DEFAULT, Protocol, find_protocol, read_protocol
 from pbci.calibration.session import WrongState
 from pbci.errors import PbciError
 from pbci.files import write_atomically
@@ -20,7 +20,6 @@ from pbci.server.console.pages import open_in_browser
 from pbci.server.console.run import Calibration, Run
 from pbci.server.run import listen, run
 from pbci.server.service import Service
-from pbci.validation import validate
 
 _FAREWELL_SECONDS = 1.0  # for the page to learn the verdict
 
@@ -34,17 +33,13 @@ def choose_protocol(
 ) -> Protocol:
     """By name or path, with the command's options in place of its own."""
     if name and Path(name).suffix:
-        content = read_protocol(Path(name)).model_dump()
+        protocol = read_protocol(Path(name))
     else:
-        content = find_protocol(name or "subtraction", data_dir).model_dump()
-    if pipeline and pipeline != content["pipeline"]:
-        content |= {"pipeline": pipeline, "options": {}}
-    content["options"] |= options
-    if labelling.mapping:
-        content["markers"] = {}
-        for marker, level in labelling.mapping.items():
-            content["markers"].setdefault(level, []).append(marker)
-    return validate(content, Protocol, "The protocol")
+        protocol = find_protocol(name or DEFAULT, data_dir)
+    markers: dict[str, list[str]] = {}
+    for marker, level in labelling.mapping.items():
+        markers.setdefault(level, []).append(marker)
+    return protocol.amended(pipeline, options, markers)
 
 
 def calibrate_live(

@@ -1,9 +1,12 @@
 """The guarded application that a service and a gateway both start from."""
 
 import json
+from collections.abc import Mapping
+from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 
 from pbci import __version__
@@ -15,6 +18,13 @@ from pbci.server.roster import Roster, UnknownOperator
 from pbci.server.routes import shared_routes
 from pbci.server.stream import Clients
 
+_STREAM = "/v1/stream"
+_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+_REFUSAL = {
+    "description": "Refused. `detail` gives the cause and the remedy.",
+    "content": {"application/json": {"schema": _DETAIL}},
+}
+
 
 def create_api(roster: Roster, access: Access, most_clients: int) -> FastAPI:
     app = FastAPI(
@@ -23,6 +33,8 @@ def create_api(roster: Roster, access: Access, most_clients: int) -> FastAPI:
         lifespan=lambda app: roster.running(),
         docs_url=None,  # these pages would load scripts from the internet
         redoc_url=None,
+        responses={"4XX": _REFUSAL},
+        generate_unique_id_function=lambda route: route.name,  # names generated clients' methods
     )
     app.add_middleware(Guard, access=access, metrics=roster.hub.metrics)
     if access.origins:
@@ -39,13 +51,24 @@ def create_api(roster: Roster, access: Access, most_clients: int) -> FastAPI:
 
     @app.exception_handler(RequestValidationError)
     async def refuse_malformed(request: Request, error: RequestValidationError) -> Response:
-        return _detail(422, explain(error.errors()))
+        is_json = "json" in request.headers.get("content-type", "")
+        remedy = "See /openapi.json." if is_json else "Send `Content-Type: application/json`."
+        return _detail(422, explain(error.errors(), remedy))
 
-    app.router.add_websocket_route("/v1/stream", Clients(roster, most_clients).serve)
+    @app.exception_handler(HTTPException)
+    async def refuse_route(request: Request, error: HTTPException) -> Response:
+        text, path = error.detail, request.url.path
+        if path == _STREAM:
+            text = "This is a WebSocket. Connect to it with ws:// or wss://."
+        elif text == HTTPStatus(error.status_code).phrase:  # the router's own, which says no more
+            text = f"There is no route {request.method} {path:.200}. See /openapi.json."
+        return _detail(error.status_code, text, error.headers)
+
+    app.router.add_websocket_route(_STREAM, Clients(roster, most_clients).serve)
     app.include_router(shared_routes(roster))
     return app
 
 
-def _detail(status: int, text: str) -> Response:
+def _detail(status: int, text: str, headers: Mapping[str, str] | None = None) -> Response:
     # Escaped to ASCII, since the text may quote a client's broken Unicode.
-    return Response(json.dumps({"detail": text}), status, media_type="application/json")
+    return Response(json.dumps({"detail": text}), status, headers, media_type="application/json")

@@ -1,5 +1,6 @@
 """What clients send, over HTTP and over the WebSocket."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
@@ -9,12 +10,16 @@ from pbci.messages import Topic
 from pbci.server.limits import MOST_MARKER_CHARACTERS
 from pbci.streams import BASELINE_SECONDS
 
+_MOST_FINDINGS = 5
+# Parts of pydantic's paths that are not in what the client wrote.
+_FRAMES = ("body", "marker", "baseline", "int", "str", "dict[str,any]")
 
-class _Strict(BaseModel):
+
+class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Subscription(_Strict):
+class Subscription(Strict):
     """The query of `/v1/stream`. No `operator` means all of them."""
 
     operator: frozenset[str] = frozenset()
@@ -35,11 +40,11 @@ class Subscription(_Strict):
         )
 
 
-class NewMarker(_Strict):
+class NewMarker(Strict):
     text: str = Field(min_length=1, max_length=MOST_MARKER_CHARACTERS)
 
 
-class NewBaseline(_Strict):
+class NewBaseline(Strict):
     duration: float = Field(default=BASELINE_SECONDS, ge=3, le=300, description="In seconds.")
 
     @property
@@ -48,7 +53,7 @@ class NewBaseline(_Strict):
         return "baseline" if plain else f"baseline duration={self.duration:g}"
 
 
-class _Addressed(_Strict):
+class _Addressed(Strict):
     operator: str | None = Field(default=None, description="Needed if there are several.")
     id: int | str | None = Field(default=None, description="Comes back in the answer.")
 
@@ -66,11 +71,26 @@ SOCKET_REQUEST: TypeAdapter[MarkerRequest | BaselineRequest] = TypeAdapter(
 )
 
 
-def explain(errors: Iterable[Mapping[str, Any]]) -> str:
-    """pydantic's findings, in one line."""
-    findings = []
-    for error in errors:
-        place = ".".join(str(part) for part in error["loc"] if part != "body")
-        finding = error["msg"].removeprefix("Value error, ").rstrip(".")
-        findings.append(f"{place}: {finding}" if place else finding)
-    return "; ".join(findings[:5]) + "."
+def explain(errors: Iterable[Mapping[str, Any]], remedy: str) -> str:
+    """pydantic's findings in one line of plain words, and what to do about them."""
+    findings = list(dict.fromkeys(map(_finding, errors)))
+    return f"{'; '.join(findings[:_MOST_FINDINGS])}. {remedy}"
+
+
+def _finding(error: Mapping[str, Any]) -> str:
+    kind, found = error["type"], error["input"]
+    place = ".".join(part for part in error["loc"] if isinstance(part, str) and part not in _FRAMES)
+    if kind == "json_invalid":
+        return f"Invalid JSON ({error['ctx']['error']})"
+    if kind in ("union_tag_not_found", "union_tag_invalid"):
+        return "`type` should be 'marker' or 'baseline'"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "extra_forbidden":
+        return f"`{error['loc'][-1]:.60}` is unknown"
+    if not place:
+        return "That is not a JSON object"
+    if kind == "missing":
+        return f"`{place}` is missing"
+    rule = re.sub(r"^(Input|String) |, unable to .*", "", error["msg"])
+    return f"`{place}` {rule}, not {found!r:.60}"

@@ -53,6 +53,15 @@ class Roster(ABC):
     def silent(self) -> Iterable[str]:
         """The operators that cannot even say that they have no signal."""
 
+    def only(self, among: Iterable[str] = ()) -> str:
+        """The operator meant by a request that names none."""
+        names = sorted(among) or self.names()
+        if not names:
+            raise PbciError("There is no operator yet. Add one first.")
+        if len(names) > 1:
+            raise PbciError(f"There are several operators: {', '.join(names)}. Name one.")
+        return names[0]
+
     def is_ready(self, name: str) -> bool:
         """Scores are flowing; a passing artifact does not count against that."""
         score = self.hub.latest.get(name)

@@ -41,6 +41,7 @@ def shared_routes(roster: Roster) -> APIRouter:
     async def mark(operator: str, text: str) -> Marked:
         return {"operator": operator, "text": text, "lsl_time": await roster.mark(operator, text)}
 
+    @router.head("/healthz", include_in_schema=False)  # as load balancers ask
     @router.get("/healthz")
     async def health() -> dict[str, str]:
         """The process is up and answering."""
@@ -64,10 +65,12 @@ def shared_routes(roster: Roster) -> APIRouter:
 
     @router.get("/v1/operators")
     async def list_operators() -> list[OperatorSummary]:
+        """As in `hello`."""
         return roster.summaries()
 
     @router.get("/v1/operators/{id}")
-    async def get_operator(id: str) -> OperatorSummary:
+    async def read_operator(id: str) -> OperatorSummary:
+        """As in `hello`."""
         return roster.describe(id)
 
     @router.delete("/v1/operators/{id}", status_code=204)

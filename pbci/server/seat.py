@@ -82,7 +82,7 @@ class Seat:
             text = NewMarker.model_validate_json(message.data).text
             answer = MarkAnswer(lsl_time=await self._service.mark(operator, text))
         except ValidationError as error:
-            answer = MarkAnswer(problem=explain(error.errors()))
+            answer = MarkAnswer(problem=explain(error.errors(), "Correct the marker."))
         except PbciError as error:
             answer = MarkAnswer(problem=str(error))
         if message.reply:

@@ -48,7 +48,7 @@ class Clients:
         with suppress(*_GONE, TimeoutError):
             await socket.accept()
             if farewell := await self._admit(socket):
-                self._hub.metrics.refused.labels(farewell.cause).inc()
+                self._hub.metrics.refused.labels(farewell.cause.replace(" ", "_")).inc()
                 logger.warning("Closed %s: %s", peer_of(socket.scope), farewell.cause)
                 async with asyncio.timeout(_FAREWELL_SECONDS):
                     await socket.send_text(encode(_refusal(farewell.message)))
@@ -68,7 +68,8 @@ class Clients:
                 }
             )
         except ValidationError as error:
-            return _Farewell(_POLICY_VIOLATION, "bad subscription", explain(error.errors()))
+            remedy = f"The parameters are {', '.join(Subscription.model_fields)} and token."
+            return _Farewell(_POLICY_VIOLATION, "bad subscription", explain(error.errors(), remedy))
         self._count += 1
         try:
             with self._hub.subscribed(subscription, self._roster.hello()) as outbox:
@@ -99,19 +100,16 @@ class Clients:
         try:
             request = SOCKET_REQUEST.validate_json(data)
         except ValidationError as error:
-            return _refusal(explain(error.errors()), _id_in(data))
-        named = [request.operator] if request.operator else subscription.operator
-        candidates = list(named or self._roster.names())
-        if len(candidates) != 1:
-            return _refusal(f"There are {len(candidates)} operators. Name one.", request.id)
+            return _refusal(explain(error.errors(), "See /v1/schema/requests."), _id_in(data))
         try:
-            stamp = await self._roster.mark(candidates[0], request.text)
+            operator = request.operator or self._roster.only(subscription.operator)
+            stamp = await self._roster.mark(operator, request.text)
         except PbciError as error:
             return _refusal(str(error), request.id)
         return {
             "type": "ack",
             "id": request.id,
-            "operator": candidates[0],
+            "operator": operator,
             "text": request.text,
             "lsl_time": stamp,
         }

@@ -18,7 +18,7 @@ def test_the_shipped_protocols_open_and_the_short_form_takes_about_three_minutes
     assert protocols["span"].levels == {"low": 2, "high": 6}
 
 
-def test_format_1_opens_also_as_notepad_saves_it(tmp_path):
+def test_version_1_opens_also_as_notepad_saves_it(tmp_path):
     protocol = read_protocol(VERSION_1)
     assert (protocol.task, protocol.seed, protocol.seconds) == ("nback", 7, pytest.approx(50.8))
     text = VERSION_1.read_text().replace("task: nback", "Task: NBack").replace("  low", "\tLow")
@@ -39,12 +39,13 @@ def test_the_users_protocol_outranks_the_shipped_one_and_a_name_is_not_a_path(tm
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format: 1", "format: 2\nnew_key: 1", "newer pbci"),
+        ("version: 1", "version: 2\nnew_key: 1", "newer pbci"),
         ("seed", "sead", "did you mean seed"),
         ("  low: 1\n", "", "two or more"),
         ("low: 1", "low: 4", "each one harder"),
         ("high: 3", "high: 30", "0 .rest. to 6"),
         ("high: 3", "high: 5", "too short for a 5-back"),
+        ("nback\nlevels:\n  low: 1\n  high: 3", "span\nlevels: {low: 2, high: 6}", "takes 16"),
         ("block_seconds: 10", "block_seconds: 4", "block_seconds"),
         ("blocks_per_level: 2\n", "", "blocks_per_level is missing"),
         ("riemann", "reimann", "none of riemann"),
@@ -55,3 +56,11 @@ def test_a_mistake_is_named_with_its_file(tmp_path, old, new, message):
     (tmp_path / "mine.yaml").write_text(VERSION_1.read_text().replace(old, new))
     with pytest.raises(PbciError, match=f"mine.yaml.*{message}"):
         read_protocol(tmp_path / "mine.yaml")
+
+
+def test_options_are_dropped_with_the_pipeline_that_they_belong_to():
+    protocol = read_protocol(VERSION_1).amended(None, {"components": "4"})
+    assert protocol.amended("riemann").options == {"components": "4"}
+    assert (protocol.amended("spoc").pipeline, protocol.amended("spoc").options) == ("spoc", {})
+    with pytest.raises(PbciError, match="none of riemann"):
+        protocol.amended("reimann")

@@ -3,6 +3,7 @@ import threading
 import time
 from dataclasses import replace
 
+import jsonschema
 import numpy as np
 import pylsl
 import pytest
@@ -87,6 +88,34 @@ def test_a_malformed_body_gets_one_line(served, body):
     response = served.http.post("/v1/operators/default/markers", content=body, headers=json_type)
     assert response.status_code == 422
     assert isinstance(response.json()["detail"], str)
+
+
+@pytest.mark.parametrize(
+    ("route", "sent", "status", "words"),
+    [
+        ("POST /v1/operators", {"content": '{"id": "a"}'}, 422, "Content-Type: application/json"),
+        ("POST /v1/operators", {"json": {"name": "a"}}, 422, "`id` is missing; `name` is unknown"),
+        ("GET /v1/stream", {}, 404, "ws://"),
+        ("GET /v1/scores", {}, 404, "no route GET /v1/scores. See /openapi.json"),
+        ("GET /v1/operators/default/markers", {}, 405, "no route GET"),
+    ],
+)
+def test_a_beginners_slip_gets_its_remedy(served, route, sent, status, words):
+    response = served.http.request(*route.split(), **sent)
+    assert response.status_code == status
+    assert words in response.json()["detail"]
+
+
+def test_openapi_describes_each_route_and_its_refusals(served):
+    description = served.http.get("/openapi.json").json()
+    routes = [route for path in description["paths"].values() for route in path.values()]
+    assert len({route["operationId"] for route in routes}) == len(routes)
+    assert all(route["description"] for route in routes)
+    for route in routes:
+        refusal = route["responses"].get("422") or route["responses"]["4XX"]
+        schema = refusal["content"]["application/json"]["schema"]
+        jsonschema.validate(served.http.post("/v1/operators").json(), schema)
+    assert served.http.head("/healthz").is_success
 
 
 def test_thresholds_are_set_while_running(tmp_path, calibration_recording, model):

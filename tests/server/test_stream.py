@@ -110,13 +110,17 @@ def test_markers_and_baselines_come_by_websocket_and_by_http(tmp_path, monitorin
         (b"\xff", "Invalid JSON"),
         ("[" * 50_000, "Invalid JSON"),
         ('{"type": "reboot"}', "marker"),
+        ("{}", "`type` should be 'marker' or 'baseline'. See /v1/schema/requests"),
+        ('{"type": "marker"}', "`text` is missing"),
+        ('{"type": "marker", "marker": "x"}', "`marker` is unknown"),
+        ('{"type": "baseline", "duration": 1}', "equal to 3, not 1"),
         ('{"type": "marker", "text": ""}', "text"),
         ('{"type": "marker", "text": "\\ud800"}', "Invalid JSON"),
         ('{"type": "baseline", "duration": NaN}', "duration"),
         ('{"type": "marker", "text": "x"}', "Name one"),
         ('{"type": "marker", "text": "x", "operator": "c"}', "There are: a, b"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_a_bad_request_is_answered_and_the_stream_goes_on(served, request_text, words):
     with served.stream() as socket:

@@ -6,34 +6,41 @@ from typing import Any
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from fastapi.encoders import jsonable_encoder
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 from pylsl import local_clock
 
-from pbci.calibration.protocol import Protocol, find_protocol, protocol_files, read_protocol
+from pbci.calibration.protocol import (
+    DEFAULT,
+    Protocol,
+    find_protocol,
+    protocol_files,
+    read_protocol,
+)
 from pbci.calibration.session import WrongState
 from pbci.errors import PbciError
 from pbci.server.console.desk import Desk
 from pbci.server.console.run import Calibration
 from pbci.server.console.sockets import ticks
+from pbci.server.requests import Strict
 from pbci.validation import validate
 
 _OLDEST_MOMENT_SECONDS = 10.0
 _CLOCK_ERROR_SECONDS = 0.25
 
 
-class Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+class NewCalibration(Strict):
+    operator: str | None = Field(default=None, description="Needed if there are several.")
+    protocol: str | dict[str, Any] = Field(default=DEFAULT, description="A name, or its content.")
+    name: str | None = Field(
+        default=None, max_length=200, description="The person; it names the files."
+    )
+    pipeline: str | None = Field(default=None, description="In place of the protocol's.")
 
 
-class NewCalibration(Body):
-    operator: str = "default"
-    protocol: str | dict[str, Any] = Field("subtraction", description="A name, or its content.")
-    name: str | None = Field(None, max_length=200, description="The person; it names the files.")
-    pipeline: str | None = Field(None, description="In place of the protocol's.")
-
-
-class Moment(Body):
-    at: float | None = Field(None, description="When it showed, by /v1/clock; by default, now.")
+class Moment(Strict):
+    at: float | None = Field(
+        default=None, description="When it showed, by /v1/clock; by default, now."
+    )
 
     def local_time(self) -> float:
         now: float = local_clock()
@@ -44,11 +51,11 @@ class Moment(Body):
 
 
 class BlockEnd(Moment):
-    error_rate: float | None = Field(None, ge=0, le=1)
+    error_rate: float | None = Field(default=None, ge=0, le=1)
 
 
-class Rating(Body):
-    rating: int | None = Field(None, ge=1, le=9, description="The effort; null skips it.")
+class Rating(Strict):
+    rating: int | None = Field(default=None, ge=1, le=9, description="The effort; null skips it.")
 
 
 def calibration_routes(desk: Desk) -> APIRouter:
@@ -73,15 +80,15 @@ def calibration_routes(desk: Desk) -> APIRouter:
         return listed
 
     @router.post("/calibrations", status_code=201)
-    async def create_calibration(new: NewCalibration) -> Calibration:
+    async def create_calibration(new: NewCalibration | None = None) -> Calibration:
         """Start recording. An operator has one calibration at a time."""
-        content = new.protocol
-        if isinstance(content, str):
-            found = await asyncio.to_thread(find_protocol, content, desk.service.data_dir)
-            content = found.model_dump()
-        if new.pipeline and new.pipeline != content.get("pipeline"):
-            content = content | {"pipeline": new.pipeline, "options": {}}
-        run = desk.calibrate(new.operator, validate(content, Protocol, "The protocol"), new.name)
+        new = new or NewCalibration()
+        if isinstance(new.protocol, str):
+            protocol = await asyncio.to_thread(find_protocol, new.protocol, desk.service.data_dir)
+        else:
+            protocol = validate(new.protocol, Protocol, "The protocol")
+        operator = new.operator or desk.service.only()
+        run = desk.calibrate(operator, protocol.amended(new.pipeline), new.name)
         await asyncio.wrap_future(run.attached)
         return run.describe()
 
@@ -93,31 +100,33 @@ def calibration_routes(desk: Desk) -> APIRouter:
 
     @router.get("/calibrations/{id}")
     async def read_calibration(id: str) -> Calibration:
+        """The run as it stands."""
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/start-block")
     async def start_block(id: str, moment: Moment | None = None) -> Calibration:
         """The block in `next` has appeared."""
         with desk.run(id).session(needs_signal=True) as session:
-            session.start_block((moment or Moment(at=None)).local_time())
+            session.start_block((moment or Moment()).local_time())
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/end-block")
     async def end_block(id: str, end: BlockEnd | None = None) -> Calibration:
         """The block has gone from the screen. After the last, fitting starts."""
-        end = end or BlockEnd(at=None, error_rate=None)
+        end = end or BlockEnd()
         with desk.run(id).session() as session:
             session.end_block(end.local_time(), end.error_rate)
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/rate")
     async def rate_block(id: str, rating: Rating) -> Calibration:
+        """The effort that the last block took."""
         with desk.run(id).session() as session:
             session.rate(rating.rating)
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/pause")
-    async def pause(id: str) -> Calibration:
+    async def pause_calibration(id: str) -> Calibration:
         """Discard the block under way, and wait."""
         with desk.run(id).session() as session:
             if session.is_external:
@@ -126,20 +135,21 @@ def calibration_routes(desk: Desk) -> APIRouter:
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/resume")
-    async def resume(id: str) -> Calibration:
+    async def resume_calibration(id: str) -> Calibration:
+        """Go on, with the block that was cut short."""
         with desk.run(id).session(needs_signal=True) as session:
             session.resume()
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/finish")
-    async def finish(id: str) -> Calibration:
+    async def finish_calibration(id: str) -> Calibration:
         """Fit with the blocks so far."""
         with desk.run(id).session() as session:
             session.finish()
         return desk.run(id).describe()
 
     @router.post("/calibrations/{id}/cancel")
-    async def cancel(id: str) -> Calibration:
+    async def cancel_calibration(id: str) -> Calibration:
         """Stop without a model. The recording is kept."""
         with desk.run(id).session() as session:
             session.end("cancelled")

@@ -10,10 +10,10 @@ from pydantic import Field
 
 from pbci.acquisition.simulator import SimulatedOperator
 from pbci.errors import PbciError
-from pbci.server.console.calibration_routes import Body
 from pbci.server.console.desk import Desk
 from pbci.server.console.scope import Scope
 from pbci.server.console.sockets import ticks
+from pbci.server.requests import Strict
 
 _MOST_SCOPES = 16  # each filters a whole stream
 _REPORT_HEADERS = {
@@ -22,11 +22,11 @@ _REPORT_HEADERS = {
 }
 
 
-class ModelChoice(Body):
+class ModelChoice(Strict):
     id: str
 
 
-class Simulation(Body):
+class Simulation(Strict):
     load: float = Field(ge=0, le=1)
 
 
@@ -37,7 +37,7 @@ def operator_routes(desk: Desk) -> APIRouter:
     def simulation_of(name: str) -> SimulatedOperator:
         if simulation := desk.service.find(name).simulation:
             return simulation
-        raise HTTPException(404, f"{name} is not simulated by this service.")
+        raise HTTPException(404, f"{name} is not simulated here. Only the source sim: has a load.")
 
     @router.get("/models", tags=["models"])
     def list_models(id: str) -> list[dict[str, Any]]:
@@ -49,13 +49,14 @@ def operator_routes(desk: Desk) -> APIRouter:
         """Score with another of the operator's models. One that does not fit changes nothing."""
         if model := desk.library(id).use(choice.id):
             return {"id": choice.id, **model.describe()}
-        raise HTTPException(404, f"{id} has no model {choice.id!r}.")
+        raise HTTPException(404, f"{id} has no model {choice.id!r}. See its /models.")
 
     @router.get("/models/{model}/report", tags=["models"], response_class=HTMLResponse)
     def read_report(id: str, model: str) -> FileResponse:
+        """One page that needs no other file."""
         if path := desk.library(id).report(model):
             return FileResponse(path, headers=_REPORT_HEADERS)
-        raise HTTPException(404, f"{id} has no report on {model!r}.")
+        raise HTTPException(404, f"{id} has no report on {model!r}. See its /models.")
 
     @router.get("/simulation", tags=["simulation"])
     async def read_simulation(id: str) -> dict[str, float | None]:
@@ -65,6 +66,7 @@ def operator_routes(desk: Desk) -> APIRouter:
 
     @router.put("/simulation", tags=["simulation"])
     async def set_simulation(id: str, wanted: Simulation) -> Simulation:
+        """From 0, at rest, to 1."""
         simulation = simulation_of(id)
         desk.steered.add(id)
         simulation.load = wanted.load

@@ -135,6 +135,14 @@ def test_wrong_requests_are_refused_with_their_cause(serve, tmp_path):
     assert "/v1/calibrations/{id}/start-block" in http.get("/openapi.json").json()["paths"]
 
 
+def test_a_calibration_needs_no_body_unless_there_are_several_operators(serve):
+    http = serve(names=("pilot", "copilot")).http
+    assert "pilot. Name one" in http.post("/v1/calibrations").json()["detail"]
+    http.delete("/v1/operators/copilot")
+    run = http.post("/v1/calibrations").json()
+    assert (run["operator"], run["protocol"]["task"]) == ("pilot", "subtraction")
+
+
 def test_models_are_switched_by_id_and_never_by_path(serve, model, tmp_path):
     folder = tmp_path / "operators" / "default"
     folder.mkdir(parents=True)
