@@ -1,6 +1,5 @@
 """Any board that the BrainFlow library drives."""
 
-import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,21 +13,18 @@ from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 from pylsl import local_clock
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.clock import SampleClock
 from pbci.acquisition.profiles import Profile
+from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
 from pbci.acquisition.wire import SILENCE_SECONDS
 from pbci.errors import PbciError
+from pbci.recordings.brainflow_boards import PROFILES, plain_name
 from pbci.streams import Array, Channel, Chunk, Marker, StreamInfo
 
 _POLL_SECONDS = 0.01
 _BUFFER_SECONDS = 60
 _RELAYS = (BoardIds.PLAYBACK_FILE_BOARD, BoardIds.STREAMING_BOARD)
 _COUNT_TO_256 = (BoardIds.SYNTHETIC_BOARD, BoardIds.CYTON_BOARD)  # others' counters vary
-_PROFILES = {
-    BoardIds.CYTON_BOARD: "openbci-cyton",
-    BoardIds.CYTON_DAISY_BOARD: "openbci-cyton-daisy",
-}
 _USER_FAULTS = (
     BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR,
     BrainFlowExitCodes.UNSUPPORTED_BOARD_ERROR,
@@ -57,13 +53,9 @@ def make(address: Address, profile: Profile | None) -> Source:
 
 
 def _board(name: str) -> Any:
-    boards = {
-        board.name.replace("_BOARD", "").lower(): board
-        for board in BoardIds
-        if board != BoardIds.NO_BOARD
-    }
+    boards = {plain_name(board.name): board for board in BoardIds if board != BoardIds.NO_BOARD}
     aliases = {str(board.value): board for board in boards.values()} | {"playback": _RELAYS[0]}
-    key = re.sub(r"(?<=\w)[\s-]+", "_", name.lower()).replace("_board", "")
+    key = plain_name(name)
     if key in boards | aliases:
         return (boards | aliases)[key]
     choices = ", ".join(get_close_matches(key, boards) or sorted(boards))
@@ -161,7 +153,7 @@ def _describe(board: Any, description: dict[str, Any]) -> tuple[list[int], Strea
         name,
         float(description["sampling_rate"]),
         tuple(channels.values()),
-        device=_PROFILES.get(board),
+        device=PROFILES.get(plain_name(board.name)),
         simulated=board == BoardIds.SYNTHETIC_BOARD,
     )
     return list(channels), info

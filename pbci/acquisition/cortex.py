@@ -11,9 +11,9 @@ import numpy as np
 from pylsl import local_clock
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.clock import SampleClock
 from pbci.acquisition.cortex_link import APPROVAL, SESSION_LIMIT, CortexError, CortexLink, trusting
 from pbci.acquisition.profiles import Profile
+from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
 from pbci.acquisition.wire import SILENCE_SECONDS
 from pbci.errors import PbciError

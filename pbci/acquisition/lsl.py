@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.clock import GapCounter
+from pbci.acquisition.gap_counter import GapCounter
 from pbci.acquisition.lsl_inlet import GONE, Directory, Found, Inlet, is_named, search
 from pbci.acquisition.lsl_markers import MarkerStreams
 from pbci.acquisition.profiles import Profile

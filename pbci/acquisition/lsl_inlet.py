@@ -10,7 +10,7 @@ import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
-from pbci.recordings.clock import is_unix_time
+from pbci.recordings.stamps import is_unix_time
 from pbci.streams import Array
 
 GONE = (LostError, LslTimeoutError)

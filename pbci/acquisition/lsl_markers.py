@@ -9,7 +9,7 @@ from pylsl import local_clock
 
 from pbci.acquisition.lsl_inlet import CONNECT_SECONDS, GONE, Found, Inlet
 from pbci.acquisition.source import Trouble
-from pbci.recordings.clock import is_unix_time
+from pbci.recordings.stamps import is_unix_time
 from pbci.recordings.stream_xml import marker_text
 from pbci.streams import Marker
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from pylsl import local_clock
 
-from pbci.acquisition.clock import SampleClock
 from pbci.acquisition.roles import PHYSIOLOGY, role_of
+from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable, Trouble
 from pbci.errors import PbciError
 from pbci.streams import Array, Channel, Chunk, StreamInfo

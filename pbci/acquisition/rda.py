@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.clock import SampleClock
 from pbci.acquisition.profiles import Profile
+from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
 from pbci.acquisition.wire import Decoder, TcpLink, WireSource
 from pbci.errors import PbciError

@@ -10,8 +10,6 @@ from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnav
 from pbci.errors import PbciError
 from pbci.streams import Chunk, Loss, StreamInfo
 
-__all__ = ["Reader", "Trouble"]
-
 logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30

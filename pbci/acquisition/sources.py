@@ -12,15 +12,15 @@ from pbci.acquisition.units import parse_unit
 from pbci.errors import PbciError
 from pbci.recordings.choices import split_choices
 
-# Each scheme is a module of this package with a function `make(address, profile)`.
+# For each scheme: its module, which has a function `make(address, profile)`, and how it is written.
 SCHEMES = {
-    "lsl": "lsl:NAME",
-    "brainflow": "brainflow:BOARD",
-    "rda": "rda://HOST:PORT",
-    "actiview": "actiview://HOST:PORT",
-    "cortex": "cortex://HOST:PORT",
-    "thinkgear": "thinkgear:SERIAL_PORT, thinkgear://HOST:PORT",
-    "sim": "sim:",
+    "lsl": ("lsl", "lsl:NAME"),
+    "brainflow": ("brainflow", "brainflow:BOARD"),
+    "rda": ("rda", "rda://HOST:PORT"),
+    "actiview": ("actiview", "actiview://HOST:PORT"),
+    "cortex": ("cortex", "cortex://HOST:PORT"),
+    "thinkgear": ("thinkgear", "thinkgear:SERIAL_PORT, thinkgear://HOST:PORT"),
+    "sim": ("simulator_options", "sim:"),
 }
 
 _SCHEME = re.compile(r"\s*[a-z][a-z0-9]+:", re.I)  # one letter is a Windows drive
@@ -52,13 +52,14 @@ def make_source(spec: str | None, options: ReadOptions) -> Source:
 def _make_one(spec: str, profile: Profile | None, options: ReadOptions) -> Source:
     address = Address.parse(spec)
     if _SCHEME.match(spec) and address.scheme in SCHEMES:
-        source: Source = import_module(f"{__package__}.{address.scheme}").make(address, profile)
+        module, _ = SCHEMES[address.scheme]
+        source: Source = import_module(f"{__package__}.{module}").make(address, profile)
         return source
     path = Path(spec).expanduser()
     if (_SCHEME.match(spec) or not path.suffix) and not os.path.exists(split_choices(path)[0]):  # noqa: PTH110
         raise PbciError(
             f"{spec!r} is neither a recording nor a known source. "
-            f"Give a recording's path, or one of {', '.join(SCHEMES.values())}."
+            f"Give a recording's path, or one of {', '.join(form for _, form in SCHEMES.values())}."
         )
     from pbci.acquisition.loading import load_recording
     from pbci.acquisition.playback import PlaybackSource

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.clock import SampleClock
 from pbci.acquisition.profiles import Profile
+from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent
 from pbci.acquisition.wire import Decoder, SerialLink, TcpLink, WireSource
 from pbci.errors import PbciError

@@ -25,7 +25,7 @@ def read_recording(path: Path, usual_rate: float = 0.0) -> Recording:
 
 
 def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
-    from pbci.recordings import brainvision, edf, sample_table, text, xdf, xdf_format
+    from pbci.recordings import brainvision, edf, sample_table, text_recording, xdf, xdf_format
 
     with open_binary(path, MAX_FILE_BYTES) as file:
         start = file.read(4096)
@@ -43,6 +43,6 @@ def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
     if text_encoding(start):
         choices.allow(path, "rate", "board")
         with suppress(sample_table.NoTable):
-            return text.read_text_recording(path, choices, usual_rate)
+            return text_recording.read_text_recording(path, choices, usual_rate)
     hint = _HINTS.get(start[:2], "Give an XDF, EDF, BDF, BrainVision (.vhdr) or CSV file.")
     raise PbciError(f"{path} is not a recording that pbci reads. {hint}")

@@ -10,7 +10,7 @@ from pbci.errors import PbciError
 from pbci.streams import Channel
 
 _RATE_TOLERANCE = 0.015
-_DEVICES = {"cyton": "openbci-cyton", "cyton_daisy": "openbci-cyton-daisy"}
+PROFILES = {"cyton": "openbci-cyton", "cyton_daisy": "openbci-cyton-daisy"}
 _COMPANIONS = {"eda_channels": "EDA", "ecg_channels": "ECG"}
 
 
@@ -37,7 +37,7 @@ def find_board(
         )
     names = ", ".join(board.name for board in fitting)
     if name:
-        if found := [board for board in fitting if board.name == _plain(name)]:
+        if found := [board for board in fitting if board.name == plain_name(name)]:
             return found[0]
         raise PbciError(f"{path} was not written by the board {name!r}. It fits: {names}.")
     rate = measure_rate()
@@ -55,8 +55,9 @@ def find_board(
     return replace(first, channels=unnamed, device=None, notes=(note,))
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\s-]+", "_", name.casefold()).replace("_board", "")
+def plain_name(name: str) -> str:
+    """`cyton_daisy` for `CYTON_DAISY_BOARD` or `Cyton Daisy`; a number keeps its sign."""
+    return re.sub(r"(?<=\w)[\s-]+", "_", name.casefold()).replace("_board", "")
 
 
 def _boards() -> list[Board]:
@@ -66,7 +67,7 @@ def _boards() -> list[Board]:
     boards = []
     for board in BoardIds:
         with suppress(BrainFlowError, KeyError):  # not every id is a board with EEG
-            facts, name = BoardShim.get_board_descr(board.value), _plain(board.name)
+            facts, name = BoardShim.get_board_descr(board.value), plain_name(board.name)
             labels = facts.get("eeg_names", "").split(",") + [""] * facts["num_rows"]
             pairs = zip(facts["eeg_channels"], labels, strict=False)
             channels = {column: Channel(label, "EEG", "uV") for column, label in pairs}
@@ -81,7 +82,7 @@ def _boards() -> list[Board]:
                     facts["timestamp_channel"],
                     facts["marker_channel"],
                     channels,
-                    "muse" if name.startswith("muse") else _DEVICES.get(name),
+                    "muse" if name.startswith("muse") else PROFILES.get(name),
                 )
             )
     return boards

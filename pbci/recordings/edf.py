@@ -13,9 +13,10 @@ import numpy as np
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.recordings import emotiv
-from pbci.recordings.clock import assemble, forward_only
+from pbci.recordings.assembly import assemble
 from pbci.recordings.companions import companion_role
 from pbci.recordings.limits import BLOCK_VALUES, check_size
+from pbci.recordings.stamps import forward_only
 from pbci.streams import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.textfiles import decode
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
-from pbci.recordings.tables import NamedTable
+from pbci.recordings.named_table import NamedTable
 from pbci.streams import Channel, Marker, StreamInfo
 
 _DEVICES = {

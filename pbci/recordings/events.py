@@ -4,8 +4,9 @@ import logging
 from pathlib import Path
 
 from pbci.errors import PbciError
-from pbci.recordings.clock import is_unix_time
-from pbci.recordings.tables import NamedTable, is_number
+from pbci.recordings.cells import is_number
+from pbci.recordings.named_table import NamedTable
+from pbci.recordings.stamps import is_unix_time
 from pbci.streams import Marker
 
 logger = logging.getLogger(__name__)

@@ -14,9 +14,21 @@ from typing import TextIO
 import numpy as np
 
 from pbci.errors import PbciError
-from pbci.recordings import tables
+from pbci.recordings.cells import (
+    DELIMITERS,
+    HEAD_LINES,
+    SECONDS_PER,
+    decimal_mark,
+    is_comment,
+    is_missing,
+    is_number,
+    not_a_number,
+    parse_clock,
+    parse_number,
+    split_line,
+    split_unit,
+)
 from pbci.recordings.limits import check_size
-from pbci.recordings.tables import is_comment, is_missing, is_number, parse_number, split_line
 from pbci.streams import Array
 
 _LONGEST_LINE = 2**20
@@ -44,9 +56,9 @@ def parse_time(cell: str, decimal: str | None) -> float:
     with suppress(ValueError):
         return parse_number(cell, decimal)
     with suppress(ValueError):
-        return tables.parse_clock(cell)
+        return parse_clock(cell)
     if match := _LOCAL_DATE.fullmatch(cell):  # whether day or month comes first does not matter
-        seconds = tables.parse_clock(match[1])
+        seconds = parse_clock(match[1])
         return seconds % _HALF_DAY + _HALF_DAY * (match[2] in "pP") if match[2] else seconds
     moment = datetime.fromisoformat(cell)
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
@@ -58,7 +70,7 @@ class SampleTable:
     def __init__(self, file: TextIO, path: Path) -> None:
         self._file, self._path = file, path
         self._warnings: list[str] = []
-        lines = [file.readline(_LONGEST_LINE) for _ in range(tables.HEAD_LINES)]
+        lines = [file.readline(_LONGEST_LINE) for _ in range(HEAD_LINES)]
         lines = [line for line in lines if line]
         self._delimiter = _delimiter(lines)
         rows = [split_line(line, self._delimiter) for line in lines]
@@ -78,13 +90,13 @@ class SampleTable:
         self.first_rows = [row for row in rows[start:] if self._is_sample(row)]
         self._check_width()
         width = len(self._header) or width
-        titles = [tables.split_unit(title.lstrip("#% ")) for title in self._header]
+        titles = [split_unit(title.lstrip("#% ")) for title in self._header]
         self.titles = [title for title, _ in titles] or [""] * width
         self.units = [unit for _, unit in titles] or [""] * width
         if header is not None and start > header + 1:
             self.units = ([cell.strip("()[]") for cell in rows[start - 1]] + [""] * width)[:width]
         cells = (cell for row in self.first_rows for cell in row)
-        self.decimal = tables.decimal_mark(cells, self._delimiter)
+        self.decimal = decimal_mark(cells, self._delimiter)
 
     def first_cells(self, column: int) -> list[str]:
         """Those of the first rows that are filled."""
@@ -214,14 +226,14 @@ class SampleTable:
             return (parse_time if is_time else parse_number)(cell, self.decimal)
         except ValueError as error:
             title = self.titles[column] or f"column {column + 1}"
-            raise tables.not_a_number(self._path, line, title, cell, error) from error
+            raise not_a_number(self._path, line, title, cell, error) from error
 
 
 def _delimiter(lines: list[str]) -> str:
     """The first that divides most of the last lines."""
     last = [line.strip("\n ") for line in lines if line.strip()][-50:]
     last = last[len(last) // 2 :]
-    for delimiter in tables.DELIMITERS:
+    for delimiter in DELIMITERS:
         if 2 * sum(len(split_line(line, delimiter)) > 1 for line in last) > len(last):
             return delimiter
     return "\t"
@@ -249,5 +261,5 @@ def _find_header(rows: list[list[str]], numeric: list[int]) -> tuple[int | None,
 def _holds_units(row: list[str]) -> bool:
     cells = [cell.strip("()[]").casefold() for cell in row if cell]
     is_bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in row if cell)
-    units = sum(cell in _UNITS or cell in tables.SECONDS_PER for cell in cells)
+    units = sum(cell in _UNITS or cell in SECONDS_PER for cell in cells)
     return bool(cells) and (is_bracketed or 2 * units > len(cells))

@@ -8,8 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from pbci.errors import PbciError
-from pbci.recordings.clock import assemble, forward_only, is_unix_time, mend
+from pbci.recordings.assembly import assemble
 from pbci.recordings.companions import companion_role, hold, spread
+from pbci.recordings.stamps import forward_only, is_unix_time, mend
 from pbci.recordings.xdf_clocks import follow_resets, lead_of, synchronise
 from pbci.recordings.xdf_file import Stream, XdfFile
 from pbci.recordings.xdf_format import SCORES_TYPE

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pbci.recordings.clock import is_unix_time, resets
+from pbci.recordings.stamps import is_unix_time, resets
 from pbci.recordings.xdf_file import Stream
 from pbci.streams import GAP_SECONDS, Array
 

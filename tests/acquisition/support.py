@@ -9,8 +9,8 @@ import numpy as np
 import pylsl
 
 from pbci.acquisition.emulators.servers import in_background
-from pbci.acquisition.reader import Reader, Trouble
-from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.reader import Reader
+from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.acquisition.sources import make_source
 from pbci.streams import Chunk, Loss, Marker, StreamInfo
 

@@ -13,8 +13,8 @@ from pbci.acquisition.emulators import emulate
 from pbci.acquisition.emulators.servers import listen
 from pbci.acquisition.emulators.signal import Signal
 from pbci.acquisition.profiles import find_profile
-from pbci.acquisition.sim import SimOptions, simulate
 from pbci.acquisition.simulator import SimulatedOperator
+from pbci.acquisition.simulator_options import SimOptions, simulate
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.model_file import save_model
 from pbci.errors import PbciError

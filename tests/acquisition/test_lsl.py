@@ -12,8 +12,7 @@ from pylsl import local_clock
 from pbci.acquisition import lsl
 from pbci.acquisition.lsl import LslSource
 from pbci.acquisition.lsl_inlet import Directory
-from pbci.acquisition.reader import Trouble
-from pbci.acquisition.source import ReadOptions
+from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.monitor import Monitor, score_recording
 from pbci.server.operator import Operator
 from pbci.streams import Marker, StreamInfo

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from pbci.acquisition.intake import Intake
-from pbci.acquisition.reader import Trouble
-from pbci.acquisition.source import ReadOptions, Source, SourceUnavailable
+from pbci.acquisition.source import ReadOptions, Source, SourceUnavailable, Trouble
 from pbci.errors import PbciError
 from pbci.streams import Channel, Chunk, Contact, Loss, Marker, StreamInfo
 from tests.acquisition.support import Events, reading

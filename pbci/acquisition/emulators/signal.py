@@ -11,8 +11,8 @@ from scipy.signal import resample_poly
 
 from pbci.acquisition.playback import PlaybackSource
 from pbci.acquisition.profiles import Profile, find_profile
-from pbci.acquisition.sim import SimOptions, simulate
 from pbci.acquisition.simulator import LOADS, SimulatorSource
+from pbci.acquisition.simulator_options import SimOptions, simulate
 from pbci.acquisition.source import Source
 from pbci.electrodes import nearest, standard_label
 from pbci.streams import Array, Channel, Chunk, Marker, Recording

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from pbci.acquisition.clock import GapCounter, SampleClock
+from pbci.acquisition.gap_counter import GapCounter
+from pbci.acquisition.sample_clock import SampleClock
 
 RATE = 250
 

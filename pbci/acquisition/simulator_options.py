@@ -1,4 +1,4 @@
-"""`sim:`, the simulated operator as a source."""
+"""From the options of a `sim:` source to a simulated operator."""
 
 from itertools import product
 

@@ -11,12 +11,13 @@ import numpy as np
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.recordings import emotiv
+from pbci.recordings.assembly import assemble
 from pbci.recordings.brainflow_boards import find_board
+from pbci.recordings.cells import SECONDS_PER, is_missing, is_number, parse_number
 from pbci.recordings.choices import Choices
-from pbci.recordings.clock import assemble, forward_only, is_unix_time, mend
 from pbci.recordings.limits import MAX_FILE_BYTES
 from pbci.recordings.sample_table import NoTable, SampleTable, parse_time
-from pbci.recordings.tables import SECONDS_PER, is_missing, is_number, parse_number
+from pbci.recordings.stamps import forward_only, is_unix_time, mend
 from pbci.streams import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.textfiles import open_text
 

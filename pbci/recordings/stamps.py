@@ -1,12 +1,8 @@
 """Puts a recording on one clock that never runs backwards."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-
 import numpy as np
 
-from pbci.errors import PbciError
-from pbci.streams import GAP_SECONDS, Array, Chunk, Marker, Recording, StreamInfo
+from pbci.streams import GAP_SECONDS, Array
 
 _RESET_GAP_SECONDS = GAP_SECONDS + 0.01
 
@@ -52,27 +48,16 @@ def forward_only(stamps: Array) -> tuple[Array, list[str]]:
     ]
 
 
-def assemble(
-    info: StreamInfo, samples: Chunk, markers: Iterable[Marker], warnings: Iterable[str] = ()
-) -> Recording:
-    """The last step of every reader."""
-    if not len(samples) or not info.channels:
-        raise PbciError(f"{info.name} holds no samples. Check that the recording was saved whole.")
-    stamps = samples.stamps
-    kept = sorted((m for m in markers if m.text and np.isfinite(m.stamp)), key=lambda m: m.stamp)
-    notes = [*info.warnings, *warnings]
+def gap_warnings(stamps: Array) -> list[str]:
+    """Of the gaps that `forward_only` did not make itself."""
     steps = np.diff(stamps)
-    if len(gaps := steps[(steps > GAP_SECONDS) & (np.abs(steps - _RESET_GAP_SECONDS) > 1e-5)]):
-        notes.append(
-            f"The signal breaks off {_times(len(gaps))}, for {gaps.sum():.1f} s in all. "
-            "Gaps count as time, also for the onsets of an events table."
-        )
-    if kept and not any(stamps[0] - 60 <= marker.stamp <= stamps[-1] + 60 for marker in kept):
-        notes.append(
-            f"The markers start {kept[0].stamp - stamps[0]:+.0f} s from the EEG's first sample and "
-            "none lies within it: their clocks may differ. Give the blocks with --events."
-        )
-    return Recording(replace(info, warnings=tuple(notes)), samples, tuple(kept))
+    gaps = steps[(steps > GAP_SECONDS) & (np.abs(steps - _RESET_GAP_SECONDS) > 1e-5)]
+    if not len(gaps):
+        return []
+    return [
+        f"The signal breaks off {_times(len(gaps))}, for {gaps.sum():.1f} s in all. "
+        "Gaps count as time, also for the onsets of an events table."
+    ]
 
 
 def _times(count: int) -> str:
