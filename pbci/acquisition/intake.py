@@ -31,9 +31,6 @@ class Intake:
     def accept(self, event: SourceEvent) -> Iterator[SourceEvent]:
         if isinstance(event, StreamInfo):
             self._begin(event)
-            if self._laid_out:
-                self.layout = Layout.unchanged(event)
-                yield event
         elif isinstance(event, Chunk):
             if len(event):
                 yield from self._samples(event)
@@ -59,14 +56,16 @@ class Intake:
 
     def _samples(self, chunk: Chunk) -> Iterator[SourceEvent]:
         if not self.layout:
-            if not (sample := self._collect(chunk)):
+            if self._laid_out:
+                self.layout = Layout.unchanged(self._declared)
+            elif sample := self._collect(chunk):
+                self.layout, chunk = find_layout(self._declared, sample, self._options), sample
+            else:
                 return
-            self.layout = find_layout(self._declared, sample, self._options)
             self._triggers = Triggers(self.layout.triggers)
             yield self.layout.info
             while self._held:
                 yield from self.accept(self._held.popleft())
-            chunk = sample
         elif not self.layout.unit_checked and (sample := self._collect(chunk)):
             declared = replace(self._declared, rate=self.layout.info.rate)
             before, self.layout = self.layout, find_layout(declared, sample, self._options)

@@ -66,8 +66,7 @@ class Reader:
                 while not self._stopping.is_set():
                     self.source.samples_awaited = max(1, self._wake_at - len(self._ring))
                     for event in self.source.read(0.25):
-                        for ready in intake.accept(event):
-                            self._deliver(ready)
+                        self._deliver(list(intake.accept(event)))
             except (SourceUnavailable, PbciError) as error:
                 self._report(Trouble(str(error), needs_user=isinstance(error, PbciError)))
             except Exception as error:
@@ -80,28 +79,29 @@ class Reader:
             )
             self._stopping.wait(delay)
 
-    def _deliver(self, event: SourceEvent) -> None:
-        if isinstance(event, Chunk):
-            self._write(event)
-        elif isinstance(event, StreamInfo):
-            self._begin(event)
-        elif isinstance(event, Trouble):
-            self._report(event)
-        else:
-            self._post(event)
+    def _deliver(self, events: list[SourceEvent]) -> None:
+        """At once: a stream taken without its first samples would seem to start with silence."""
+        with self._ready:
+            for event in events:
+                if isinstance(event, Chunk):
+                    self._write(event)
+                elif isinstance(event, StreamInfo):
+                    self._begin(event)
+                elif isinstance(event, Trouble):
+                    self._report(event)
+                else:
+                    self._post(event)
 
     def _begin(self, info: StreamInfo) -> None:
         self._trouble = None
-        with self._ready:
-            self._empty_ring()
-            self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * info.rate))
-            self._post(info)
+        self._empty_ring()
+        self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * info.rate))
+        self._post(info)
 
     def _write(self, chunk: Chunk) -> None:
-        with self._ready:
-            self._ring.write(chunk)
-            if len(self._ring) >= self._wake_at:
-                self._ready.notify()
+        self._ring.write(chunk)
+        if len(self._ring) >= self._wake_at:
+            self._ready.notify()
 
     def _post(self, event: SourceEvent) -> None:
         with self._ready:

@@ -107,6 +107,18 @@ def test_a_consumer_that_falls_behind_gets_the_newest_samples_and_a_count_of_the
     assert events.samples.stamps[[0, -1]] == pytest.approx([70, 100 - 1 / 250])
 
 
+@pytest.mark.parametrize("laid_out", [False, True])
+def test_a_stream_is_never_taken_without_its_first_samples(laid_out):
+    source = Scripted(INFO)
+    source.laid_out = laid_out
+    with reading(source) as events:
+        wait_until(lambda: source.ran_dry)
+        assert events.reader.take(timeout=0) == []
+        source.steps.put(signal(25))
+        first = Events(events.reader.take(timeout=60))
+    assert (first.info.name, first.count) == ("amp", 25 * 250)
+
+
 def test_take_can_be_interrupted():
     with reading(Scripted()) as events:
         events.reader.interrupt()
