@@ -9,7 +9,8 @@ import numpy as np
 from pbci.streams import Array
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "o9": "I1", "o10": "I2"}
-_DECORATION = re.compile(r"^(eeg[\s._:-]*)?(.*?)([\s_-]+(ref|le|avg|av|[am][12]))?\.*$", re.I)
+_REFERENCES = r"ref|le|lm|linked|avg|av|car|[am][12]|[am]1[+/]?[am]?2"
+_DECORATION = re.compile(rf"^(eeg[\s._:-]*)?(.*?)([\s_:-]+(eeg|{_REFERENCES}))?\.*$", re.I)
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pbci.acquisition.address import Address, Options
-from pbci.acquisition.profiles import Profile
+from pbci.acquisition.profiles import BANK_PIN, Profile
 from pbci.acquisition.sample_clock import SampleClock
 from pbci.acquisition.source import Source, SourceEvent
 from pbci.acquisition.wire import Decoder, TcpLink, WireSource
@@ -41,7 +41,8 @@ class ActiViewOptions(Options):
 def make(address: Address, profile: Profile | None) -> Source:
     options = address.options(ActiViewOptions)
     if profile:
-        known = {"rate": profile.rate, "channels": len(profile.labels)}
+        cap = list(filter(BANK_PIN.fullmatch, profile.pins)) or profile.labels  # without EX1 … EX8
+        known = {"rate": profile.rate, "channels": len(cap)}
         unset = {k: v for k, v in known.items() if v and k not in options.model_fields_set}
         options = options.model_copy(update=unset)
     extras = options.channels % 32

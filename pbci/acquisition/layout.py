@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pbci.acquisition.naming import is_laid_out, name_channels, recognise
+from pbci.acquisition.naming import has_applied, is_laid_out, name_channels, recognise
 from pbci.acquisition.profiles import Profile, find_profile
 from pbci.acquisition.rates import choose_rate
 from pbci.acquisition.roles import TRIGGER
@@ -65,6 +65,8 @@ def find_layout(declared: StreamInfo, sample: Chunk, options: ReadOptions) -> La
     named, warnings = name_channels(declared, profile)
     rows, left_out = _choose_rows(declared, named, options.channels)
     eeg = [row for row in rows if named[row].role == "eeg"]
+    if options.device and profile and not has_applied(declared, profile):
+        warnings += _check_profile(named, profile)
     if left_out:
         warnings.append(
             f"Left out, since they name no scalp site: {', '.join(left_out)}. "
@@ -87,6 +89,8 @@ def find_layout(declared: StreamInfo, sample: Chunk, options: ReadOptions) -> La
             known=bool(profile or declared.device),
         )
         warnings += filter(None, [check.warning])
+        if not (check.warning or options.unit or (profile and profile.unit)):
+            warnings += _check_units([named[row].unit for row in eeg])
         if check.gain:
             gains |= {row: check.gain for row in rows if named[row].role in _HEAD_ROLES}
 
@@ -130,13 +134,34 @@ def _choose_rows(
         if unknown or not set(found) & set(eeg):
             raise PbciError(
                 f"--channels names what is no EEG channel of {declared.name}: "
-                f"{', '.join(unknown or wanted)}. Choose from {', '.join(labels)}."
+                f"{', '.join(unknown or wanted)}. Choose from {', '.join(labels)}, "
+                "with commas between."
             )
         return sorted(row for row in usable if row in found or row in others), []
     strays = [row for row in eeg if not standard_label(named[row].label.partition("#")[0])]
     if is_laid_out(declared) or 2 * len(strays) >= len(eeg):
         strays = []
     return sorted({*eeg, *others} - set(strays)), [named[row].label for row in strays]
+
+
+def _check_profile(named: list[Channel], profile: Profile) -> list[str]:
+    present = {channel.label.casefold() for channel in named}
+    lacking = [x for x in profile.labels if (standard_label(x) or x).casefold() not in present]
+    if not lacking:
+        return []
+    return [
+        f"The channels keep their own names, which lack {', '.join(lacking)} of the profile "
+        f"{profile.name}. Check --device; to rename channels, list their names as its pins."
+    ]
+
+
+def _check_units(units: list[str]) -> list[str]:
+    if not (unknown := next((unit for unit in units if unit and not microvolts_per(unit)), None)):
+        return []
+    return [
+        f"The unit {unknown!r} is no voltage, and was read as µV. If that is wrong, give --unit, "
+        "such as 0.5uV for the size of one step."
+    ]
 
 
 def _check_limits(name: str, channels: int, rate: float) -> list[str]:
@@ -170,7 +195,7 @@ def _gain(
     if options.unit:
         return parse_unit(options.unit)
     if profile and profile.unit:
-        already_applied = declared.device == profile.name
+        already_applied = declared.device == profile.name  # by pbci, or by the device's adapter
         if not own or (profile.force_unit and not already_applied):
             return microvolts_per(profile.unit)
     return own or 1.0

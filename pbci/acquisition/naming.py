@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 
-from pbci.acquisition.profiles import Profile, matches, shipped_profiles
+from pbci.acquisition.profiles import BANK_PIN, Profile, matches, shipped_profiles
 from pbci.acquisition.roles import OTHER, role_of
 from pbci.acquisition.units import MICROVOLTS
 from pbci.electrodes import standard_label
@@ -12,7 +13,8 @@ from pbci.errors import PbciError
 from pbci.streams import ROLES, Channel, StreamInfo
 
 _NUMBERED = re.compile(r"((eeg|exg)?[\W_]*(ch|chan|channel)|eeg)?[\W_]*\d*", re.I)
-_BANK_PIN = re.compile(r"[A-H]\d\d?")
+_UNPLACED = "Pin"
+_FEWEST_REFERENCED = 3
 
 
 def is_laid_out(info: StreamInfo) -> bool:
@@ -25,6 +27,11 @@ def is_laid_out(info: StreamInfo) -> bool:
     )
 
 
+def has_applied(declared: StreamInfo, profile: Profile) -> bool:
+    """Whether pbci itself recorded or published the stream under this profile."""
+    return declared.device == profile.name and is_laid_out(declared)
+
+
 def recognise(declared: StreamInfo) -> Profile | None:
     """The shipped profile that a source names itself, or that its name and labels point to."""
     profiles = shipped_profiles()
@@ -32,7 +39,7 @@ def recognise(declared: StreamInfo) -> Profile | None:
         return profiles.get(declared.device)
     labels = [c.label for c in declared.channels if role_of(c, c.label, None) == "eeg"]
     sites = [site for label in labels if (site := standard_label(label))]
-    banks = _bank_pins(declared)
+    banks = _bank_pins(channel.label for channel in declared.channels)
     name = "BioSemi" if banks or declared.device else declared.name
     named = [profile for profile in profiles.values() if matches(name, profile.streams)]
     for profile in named:
@@ -53,8 +60,7 @@ def recognise(declared: StreamInfo) -> Profile | None:
 
 def name_channels(declared: StreamInfo, profile: Profile | None) -> tuple[list[Channel], list[str]]:
     """Every declared channel, with a standard label where it has one; and warnings."""
-    pins = _pins(declared, profile)
-    labels = [pins.get(c.label.strip().casefold(), c.label.strip()) for c in declared.channels]
+    labels = _without_shared_reference(_apply_pins(declared, profile))
     pairs = list(zip(declared.channels, labels, strict=True))
     roles = [role_of(channel, label, profile) for channel, label in pairs]
     if "eeg" not in roles:  # the types may be of the maker's own invention
@@ -74,24 +80,47 @@ def name_channels(declared: StreamInfo, profile: Profile | None) -> tuple[list[C
     return [replace(channel, label=label, role=role) for channel, label, role in named], warnings
 
 
-def _bank_pins(declared: StreamInfo) -> set[str]:
+def _bank_pins(labels: Iterable[str]) -> set[str]:
     """BioSemi's A1 … H32, if that is how the channels are labelled."""
-    pins = {channel.label for channel in declared.channels if _BANK_PIN.fullmatch(channel.label)}
+    pins = set(filter(BANK_PIN.fullmatch, labels))
     return pins if {"A3", "A4"} <= pins else set()
 
 
-def _pins(declared: StreamInfo, profile: Profile | None) -> dict[str, str]:
-    banks = _bank_pins(declared)
+def _apply_pins(declared: StreamInfo, profile: Profile | None) -> list[str]:
+    labels = [channel.label.strip() for channel in declared.channels]
     if not profile or not profile.pins:
-        return {pin.casefold(): f"Pin{pin}" for pin in banks}  # pin C3 does not lie at the site C3
-    if banks and banks != set(filter(_BANK_PIN.fullmatch, profile.pins)):
-        raise PbciError(
-            f"{declared.name} has {len(banks)} electrodes, but the profile {profile.name} is for "
-            f"{len(profile.pins)}, and would misplace them. Name the cap's own with --device."
-        )
+        banks = _bank_pins(labels)  # pin C3 does not lie at the site C3
+        return [_UNPLACED + label if label in banks else label for label in labels]
+    bare = [label.removeprefix(_UNPLACED) for label in labels]
+    if banks := _bank_pins(bare):
+        labels = bare
+        if banks != set(filter(BANK_PIN.fullmatch, profile.pins)):
+            raise PbciError(
+                f"{declared.name} has {len(banks)} electrodes, but the profile {profile.name} is "
+                f"for {len(profile.pins)}, and would misplace them. Name the cap's own with "
+                "--device."
+            )
     pairs = zip(profile.pins, profile.labels, strict=True)
     # Outside the banks, A1 and A2 are the ears.
-    return {pin.casefold(): label for pin, label in pairs if banks or pin not in ("A1", "A2")}
+    names = {pin.casefold(): label for pin, label in pairs if banks or pin not in ("A1", "A2")}
+    # A name can be both a pin and a label, and must not be moved a second time.
+    present = {label.casefold() for label in labels}
+    old, new = present & set(names), present & {label.casefold() for label in profile.labels}
+    if old <= new and (old < new or has_applied(declared, profile)):
+        return labels
+    return [names.get(label.casefold(), label) for label in labels]
+
+
+def _without_shared_reference(labels: list[str]) -> list[str]:
+    """`Fp1` for `Fp1-Cz`, if all that are written so name one reference; else they are bipolar."""
+    pairs = {
+        row: (site, reference)
+        for row, (first, _, last) in enumerate(label.rpartition("-") for label in labels)
+        if (site := standard_label(first)) and (reference := standard_label(last))
+    }
+    if len(pairs) < _FEWEST_REFERENCED or len({reference for _, reference in pairs.values()}) > 1:
+        return labels
+    return [pairs[row][0] if row in pairs else label for row, label in enumerate(labels)]
 
 
 def _label_in_order(

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from pbci.acquisition.units import microvolts_per
+from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.files import shipped
 from pbci.streams import Reference
@@ -18,6 +19,7 @@ from pbci.textfiles import read_yaml
 from pbci.validation import validate
 
 VERSION = 1
+BANK_PIN = re.compile(r"[A-H]\d\d?")  # BioSemi's name for an electrode of the cap
 
 _RANGE = re.compile(r"(\D*)(\d{1,3})\.\.\1(\d{1,3})")
 _OWN_FILE = re.compile(r"(.+\.ya?ml)(?::([^:/\\]+))?", re.I)
@@ -62,6 +64,17 @@ class _Settings(BaseModel):
     def _without_blanks(cls, given: Any) -> Any:
         is_mapping = isinstance(given, dict)
         return {k: v for k, v in given.items() if v is not None} if is_mapping else given
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _without_hertz(cls, rate: Any) -> Any:
+        return re.sub(r"(?i)\s*hz\s*$", "", rate) if isinstance(rate, str) else rate
+
+    @field_validator("labels", mode="before")
+    @classmethod
+    def _between_spaces(cls, labels: Any) -> Any:
+        words = labels.replace(";", " ").split() if isinstance(labels, str) else []
+        return words if words and all(map(standard_label, words)) else labels
 
     @field_validator("unit")
     @classmethod
@@ -131,6 +144,11 @@ def find_profile(device: str) -> Profile:
 def read_profiles(path: Path, known: Mapping[str, Profile]) -> dict[str, Profile]:
     """`based_on` may name one of `known`, or an earlier profile of the same file."""
     content = read_yaml(path)
+    if not isinstance(content, dict) or "devices" not in {str(k).strip().lower() for k in content}:
+        raise PbciError(
+            f"{path}: devices is missing. Start with the line `devices:`, put a name such as "
+            "`ours:` indented below it, and the profile's keys indented below that."
+        )
     version = validate(content, _Versioned, str(path)).version
     if version > VERSION:
         raise PbciError(

@@ -308,3 +308,53 @@ def test_trigger_codes_become_markers(size, idle):
     chunks = Chunk(values[None].astype(np.float32), np.arange(9.0)).split(size)
     markers = [marker for chunk in chunks for marker in triggers.decode(chunk)]
     assert markers == [Marker(2, "12"), Marker(6, "7"), Marker(7, "8")]
+
+
+def own_profile(folder, keys):
+    (folder / "own.yaml").write_text(f"devices: {{own: {{{keys}}}}}")
+    return str(folder / "own.yaml")
+
+
+@pytest.mark.parametrize("labels", [("Fp2", "Fp1", "C3"), ("Fz", "Fp1", "Fp2")])
+def test_names_that_are_both_pins_and_labels_move_only_once(tmp_path, labels):
+    device = own_profile(tmp_path, f"pins: [Fp1, Fp2, C3], labels: [{', '.join(labels)}]")
+    assert lay_out(described(["Fp1", "Fp2", "C3"]), device=device).info.eeg_labels == labels
+
+
+def test_a_simulator_or_emulator_that_sends_the_labels_is_not_renamed(tmp_path):
+    device = own_profile(tmp_path, "pins: [Fp1, Fp2], labels: [Fz, Fp1]")
+    assert lay_out(described(["Fz", "Fp1"]), device=device).info.eeg_labels == ("Fz", "Fp1")
+
+
+def test_pins_that_were_recorded_without_a_cap_can_be_placed_later():
+    recorded = lay_out(biosemi("A"), device="biosemi").info
+    assert lay_out(recorded).info.eeg_labels[0] == "PinA1"
+    placed = lay_out(recorded, device="biosemi-32").info
+    assert placed.eeg_labels == find_profile("biosemi-32").labels
+    with pytest.raises(PbciError, match="32 electrodes, but the profile biosemi-64"):
+        lay_out(recorded, device="biosemi-64")
+
+
+def test_labels_of_a_profile_that_go_unused_are_reported(tmp_path):
+    info = lay_out(described(["Fp1", "Cz"]), device=own_profile(tmp_path, "labels: [Fz, Cz]")).info
+    assert info.eeg_labels == ("Fp1", "Cz")
+    assert "lack Fz of the profile own" in info.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "form", ["{}:A1", "{}-A1A2", "{}-M1+M2", "{}-CAR", "{}-LM", "{} EEG", "EEG {}-Cz", "{}-FCz"]
+)
+def test_a_reference_in_the_label_is_dropped(form):
+    info = lay_out(described([form.format(site) for site in ("FP1", "T3", "Pz")])).info
+    assert info.eeg_labels == ("Fp1", "T7", "Pz")
+
+
+def test_bipolar_channels_are_not_taken_for_electrodes():
+    chain = ("Fp1-F7", "F7-T7", "T7-P7")
+    assert lay_out(described(chain)).info.eeg_labels == chain
+
+
+def test_a_unit_that_is_no_voltage_is_reported_until_one_is_given():
+    counts = described(["Fz", "Cz"], unit="counts")
+    assert "'counts' is no voltage" in lay_out(counts).info.warnings[0]
+    assert lay_out(counts, unit="0.5uV").info.warnings == ()

@@ -42,11 +42,18 @@ def test_a_file_as_people_save_it(tmp_path):
     assert (profile.name, profile.labels, profile.roles) == ("mine", ("Fz", "Cz"), {"7": "ecg"})
 
 
+def test_a_rate_with_its_unit_and_labels_between_spaces(tmp_path):
+    (tmp_path / "own.yaml").write_text("devices: {a: {rate: 250 Hz, labels: Fz Cz Pz}}")
+    profile = find_profile(str(tmp_path / "own.yaml"))
+    assert (profile.rate, profile.labels) == (250, ("Fz", "Cz", "Pz"))
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         ("version: 2\ndevices: {a: {new: 1}}", "Upgrade pbci"),
         ("a: {rate: 250}", "devices is missing"),
+        ("", "Start with the line `devices:`"),
         ("devices: {a: {lables: [Fz]}}", "labels"),
         ("devices: {a: {rate: -1}}", "rate"),
         ("devices: {a: {unit: ohm}}", "give uV"),
