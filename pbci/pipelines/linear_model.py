@@ -22,7 +22,7 @@ def log_odds(arrays: Arrays, features: Array) -> Array:
 
 
 def fit_linear_model(features: Array, windows: Windows, expected_effect: Array) -> Arrays:
-    """Weights from all the windows; the confidence, and across people the boundary, out of fold."""
+    """Weights from all the windows; the boundary and the confidence out of fold."""
     load = windows.load
     arrays = _fit(features, windows, expected_effect)
     arrays["effect"] = features[load > 0.5].mean(axis=0) - features[load < 0.5].mean(axis=0)
@@ -37,11 +37,13 @@ def fit_linear_model(features: Array, windows: Windows, expected_effect: Array) 
         return arrays | {"slope": np.array(_MOST_LOG_ODDS / 2)}
     low, high = held_out[load == load.min()], held_out[load == load.max()]
     spreads = low.std() + 1e-9, high.std() + 1e-9
+    gap = max(high.mean() - low.mean(), 1e-9)
+    # The level that varies more gets more room, so that both are misread equally often.
+    arrays["boundary"] += gap * (spreads[0] / sum(spreads) - 0.5)
     if people:
         # A new person's effect is smaller than the fitted one, while their rest stays at the
-        # baseline. Within one sitting both levels shrink alike, and the midpoint is steadier.
-        arrays["boundary"] += (low.mean() * spreads[1] + high.mean() * spreads[0]) / sum(spreads)
-    gap = max(high.mean() - low.mean(), 1e-9)
+        # baseline. Within one sitting both levels shrink alike, and the midpoint stays.
+        arrays["boundary"] += (low.mean() + high.mean()) / 2
     slope = min(gap / np.mean(np.square(spreads)), _MOST_LOG_ODDS / gap)
     return arrays | {"slope": np.array(max(slope, _LEAST_SLOPE))}
 

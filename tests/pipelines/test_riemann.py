@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import zscore
 from sklearn.linear_model import Ridge
 
 from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
@@ -45,9 +46,18 @@ def test_stored_arrays_score_as_scikit_learn_does():
     arrays = fit_linear_model(features, windows, np.zeros((2, 3)))
     flat = features.reshape(60, -1)
     inputs = np.tanh((flat - flat.mean(0)) / (1.5 * flat.std(0))) * np.sqrt(flat.std(0))
-    expected = Ridge(alpha=0.03 * 60 * inputs.var(0).sum()).fit(inputs, label).predict(inputs) - 0.5
-    found = log_odds(arrays, features)
-    np.testing.assert_allclose(found / found.std(), expected / expected.std(), atol=1e-4)
+    expected = Ridge(alpha=0.03 * 60 * inputs.var(0).sum()).fit(inputs, label).predict(inputs)
+    np.testing.assert_allclose(zscore(log_odds(arrays, features)), zscore(expected), atol=1e-4)
+
+
+@pytest.mark.parametrize("spreads", [(0.6, 0.2), (0.4, 0.4), (0.2, 0.6)])
+def test_both_levels_are_misread_about_equally_often(spreads):
+    label = np.arange(4000) // 500 % 2
+    features = np.random.default_rng(0).normal(label, np.take(spreads, label))[:, None]
+    order = np.arange(4000)
+    windows = Windows({}, label, order // 500, np.zeros(4000), order, {}, ("a", "b"))
+    said_high = log_odds(fit_linear_model(features, windows, np.zeros(1)), features) > 0
+    assert said_high[label == 0].mean() == pytest.approx((~said_high)[label == 1].mean(), abs=0.05)
 
 
 def test_patterns_show_the_simulated_sources(model):
