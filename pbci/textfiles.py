@@ -6,6 +6,7 @@ import locale
 import logging
 import re
 import stat
+import sys
 import unicodedata
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
@@ -96,16 +97,24 @@ def open_text(path: Path, limit: int = MAX_TEXT_BYTES) -> Iterator[TextIO]:
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     with open_text(path, limit) as file:
         text = re.sub("[\ufeff\0\x1a]", "", file.read())
-        file.buffer.seek(0)
-        data = file.buffer.read()
-        if file.encoding == "utf-8" and (foreign := _first_foreign_byte(data)) is not None:
-            logger.warning(
-                "%s is not UTF-8 (line %d) and was read as Windows-1252. If letters come out "
-                "wrong, save it as UTF-8.",
-                path,
-                data.count(b"\n", 0, foreign) + 1,
-            )
+    if warning := encoding_warning(path):
+        logger.warning("%s", warning)
     return unicodedata.normalize("NFC", text)
+
+
+def encoding_warning(path: Path) -> str | None:
+    """Where the code page of a text file had to be guessed."""
+    with open_binary(path, sys.maxsize) as file:
+        if text_encoding(file.read(_HEAD_BYTES)) != "utf-8":
+            return None
+        file.seek(0)
+        for number, line in enumerate(file, 1):
+            if not line.isascii() and _first_foreign_byte(line) is not None:
+                return (
+                    f"{path} is not UTF-8 (line {number}) and was read as Windows-1252. "
+                    "If letters come out wrong, save it as UTF-8."
+                )
+    return None
 
 
 def _first_foreign_byte(data: bytes) -> int | None:

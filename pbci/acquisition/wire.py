@@ -1,5 +1,7 @@
 """Devices that send bytes: a link carries them, and a decoder knows their protocol."""
 
+import errno
+import os
 import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -10,6 +12,7 @@ import serial
 from pylsl import local_clock
 
 from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
+from pbci.errors import PbciError
 from pbci.streams import Chunk
 
 SILENCE_SECONDS = 6.0  # a pulled cable closes no socket: connect afresh after this long
@@ -74,7 +77,16 @@ class SerialLink:
         self._serial.port = port
 
     def open(self) -> None:
-        self._serial.open()
+        try:
+            self._serial.open()
+        except serial.SerialException as error:
+            if error.errno == errno.EACCES:
+                raise PbciError(
+                    f"You may not open {self.name}. Join the group that owns it (on Linux usually "
+                    "dialout), and log in again."
+                ) from error
+            # pyserial's own text names the port twice more.
+            raise OSError(os.strerror(error.errno) if error.errno else str(error)) from error
         self._serial.reset_input_buffer()
 
     def receive(self, timeout: float) -> bytes:

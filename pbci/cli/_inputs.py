@@ -10,7 +10,7 @@ from pbci.acquisition.loading import load_recording
 from pbci.acquisition.source import ReadOptions
 from pbci.errors import PbciError
 from pbci.recordings.choices import split_choices
-from pbci.streams import Recording
+from pbci.streams import GAP_SECONDS, Recording
 
 
 def read_options(device: str | None, channels: str | None, unit: str | None) -> ReadOptions:
@@ -37,8 +37,20 @@ def load_recordings(
 
             markers = read_events(events[number], float(recording.samples.stamps[0]))
             recording = replace(recording, markers=markers)
+            _warn_of_late_events(events[number], recording)
         recordings.append(recording)
     return recordings
+
+
+def _warn_of_late_events(table: Path, recording: Recording) -> None:
+    first, last = recording.samples.stamps[[0, -1]]
+    if late := sum(marker.stamp > last + GAP_SECONDS for marker in recording.markers):
+        print(
+            f"Warning: {table.name}: {late} of {len(recording.markers)} onsets lie past the end of "
+            f"{recording.info.name}, at {last - first:.0f} s. Onsets are seconds from its first "
+            "sample; for milliseconds, title the column 'onset (ms)'.",
+            file=sys.stderr,
+        )
 
 
 def parse_options(pairs: Sequence[str] | None) -> dict[str, str]:
@@ -60,6 +72,13 @@ def check_output(path: Path, inputs: Sequence[Path]) -> None:
     files = [split_choices(each)[0] for each in inputs]
     if path.exists() and any(each.exists() and path.samefile(each) for each in files):
         raise PbciError(f"{path} is one of the inputs and would be lost. Write to another file.")
+
+
+def printable(text: str) -> str:
+    """A name from a file or the network must neither steer the terminal nor fail to encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    shown = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 @contextmanager

@@ -44,6 +44,6 @@ def _show(title: str, entries: list[dict[str, Any]]) -> None:
 
 
 def _cell(value: object) -> str:
-    """Names come from the network, and must not steer the terminal."""
-    text = f"{value:g}" if isinstance(value, float) else str(value)
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
+    from pbci.cli._inputs import printable
+
+    return printable(f"{value:g}" if isinstance(value, float) else str(value))

@@ -20,7 +20,7 @@ def command(
     unit: Unit = None,
 ) -> None:
     """Show what pbci finds in a recording."""
-    from pbci.cli._inputs import load_recordings, read_options
+    from pbci.cli._inputs import load_recordings, printable, read_options
 
     (recording,) = load_recordings([path], read_options(device, channels, unit), events)
     info, stamps = recording.info, recording.samples.stamps
@@ -56,7 +56,7 @@ def command(
     }
     for title, text in lines.items():
         if text:
-            print(f"{title:<10} {''.join(filter(str.isprintable, text))}")
+            print(f"{title:<10} {printable(text)}")
 
 
 def _name(marker: "Marker") -> str:

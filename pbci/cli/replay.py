@@ -26,12 +26,14 @@ def command(
     from pbci.acquisition.outlet import Outlet
     from pbci.acquisition.playback import PlaybackSource
     from pbci.cli._inputs import load_recordings, read_options
+    from pbci.recordings.choices import split_choices
 
     (recording,) = load_recordings([path], read_options(device, channels, unit))
-    name = name or path.stem
+    name = name or split_choices(path)[0].stem
     outlet = Outlet(name, recording.info)
+    spec = "lsl:" + name.replace("%", "%25").replace("?", "%3F")
     print(
-        f"Publishing {name} and {name}-Markers. Read them with --source lsl:{name}", file=sys.stderr
+        f'Publishing {name} and {name}-Markers. Read them with --source "{spec}"', file=sys.stderr
     )
     with suppress(KeyboardInterrupt):
         if not outlet.wait_for_consumer(wait):

@@ -9,6 +9,8 @@ from typer import Option
 from pbci.cli._options import Channels, Device, Events, Labels, RecordingPath, Unit, UpdateRate
 from pbci.errors import PbciError
 
+_SPREADSHEETS = (".xlsx", ".xls", ".ods", ".tsv")
+
 
 def command(
     path: RecordingPath,
@@ -31,6 +33,8 @@ def command(
     from pbci.monitor import Monitor, play
     from pbci.recordings.scores import write_csv, write_json_lines
 
+    if out and out.suffix.lower() in _SPREADSHEETS:
+        raise PbciError(f"Scores cannot be written as {out.suffix}. Name a .csv or .jsonl file.")
     if out:
         _inputs.check_output(out, [path, model, *(events or [])])
     monitor = Monitor(load_model(model), update_rate=update_rate)

@@ -11,6 +11,7 @@ from pbci.textfiles import open_binary, text_encoding
 
 _HINTS = {
     b"PK": "It is a zip archive, a workbook or a model: unpack it, or save the sheet as CSV.",
+    b"MATLAB": "It is a MATLAB or EEGLAB file: export it as EDF, BrainVision or CSV.",
     b"\x1f\x8b": "It is compressed: unpack it first.",
 }
 
@@ -25,7 +26,15 @@ def read_recording(path: Path, usual_rate: float = 0.0) -> Recording:
 
 
 def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
-    from pbci.recordings import brainvision, edf, sample_table, text_recording, xdf, xdf_format
+    from pbci.recordings import (
+        brainvision,
+        edf,
+        sample_table,
+        text_recording,
+        thinkgear_capture,
+        xdf,
+        xdf_format,
+    )
 
     with open_binary(path, MAX_FILE_BYTES) as file:
         start = file.read(4096)
@@ -40,9 +49,14 @@ def _read(path: Path, choices: Choices, usual_rate: float) -> Recording:
         if header := brainvision.header_of(path, start):
             choices.allow(path)
             return brainvision.read_brainvision(header)
+        if thinkgear_capture.is_capture(start):
+            choices.allow(path)
+            return thinkgear_capture.read_capture(file, path)
+    hints = (hint for magic, hint in _HINTS.items() if start.startswith(magic))
+    hint = next(hints, "Give an XDF, EDF, BDF, BrainVision (.vhdr) or CSV file.")
     if text_encoding(start):
         choices.allow(path, "rate", "board")
         with suppress(sample_table.NoTable):
             return text_recording.read_text_recording(path, choices, usual_rate)
-    hint = _HINTS.get(start[:2], "Give an XDF, EDF, BDF, BrainVision (.vhdr) or CSV file.")
+        hint = f"It is text, but has no rows of samples. {hint}"
     raise PbciError(f"{path} is not a recording that pbci reads. {hint}")

@@ -20,6 +20,7 @@ _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
 CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_VOLTS = re.compile(r"(.*)[ _]([uμmn]V)")
 SECONDS_PER = {
     "s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "millis": 1e-3,
     "milliseconds": 1e-3, "us": 1e-6, "μs": 1e-6, "microseconds": 1e-6, "ns": 1e-9, "min": 60.0,
@@ -45,9 +46,9 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """`Fp1` and `uV` for `Fp1 (uV)`."""
+    """`Fp1` and `uV` for `Fp1 (uV)` or `Fp1_uV`."""
     title = unicodedata.normalize("NFKC", title)
-    match = _UNIT.fullmatch(title) if len(title) < 100 else None
+    match = (_UNIT.fullmatch(title) or _VOLTS.fullmatch(title)) if len(title) < 100 else None
     return (match[1], match[2]) if match and match[1] else (title, "")
 
 

@@ -19,10 +19,11 @@ from pbci.recordings.limits import MAX_FILE_BYTES
 from pbci.recordings.sample_table import NoTable, SampleTable, parse_time
 from pbci.recordings.stamps import forward_only, is_unix_time, mend
 from pbci.streams import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
-from pbci.textfiles import open_text
+from pbci.textfiles import encoding_warning, open_text
 
 _TIME = re.compile(
-    r"(?:(?:lsl|unix)[ _]?)?(?:t|times?|time[ _]?stamps?|date[ _]?time|zeit)(?:[ _:/](.*))?"
+    r"(?:(?:lsl|unix|elapsed|relative|sample)[ _]?)?"
+    r"(?:t|times?|time[ _]?stamps?|date[ _]?time|zeit)(?:[ _:/](.*))?"
     rf"|({'|'.join(SECONDS_PER)})"
 )
 _MARKERS = re.compile(
@@ -77,6 +78,8 @@ def read_text_recording(path: Path, choices: Choices, usual_rate: float) -> Reco
     for column, changes in zip(plan.markers, columns.changes, strict=True):
         is_state = table.titles[column].casefold() in _STATES
         markers += _markers(changes, np.r_[stamps[:skip], stamps], is_state)
+    if not all(marker.text.isascii() for marker in markers):
+        warnings += filter(None, [encoding_warning(path)])
     if emotiv.is_export(info.channels) and len(stamps):
         info, logged = emotiv.describe(info, path, float(stamps[0]))
         markers = logged or markers
@@ -126,7 +129,7 @@ def _plain_plan(table: SampleTable) -> _Plan:
 
 def _openbci_plan(table: SampleTable) -> _Plan:
     stated = re.search(r"channels\s*=\s*(\d+)", table.preamble, re.I)
-    count = min(int(stated[1]) if stated else 8, len(table.titles) - 1)
+    count = min(int(stated[1]) if stated else _openbci_count(table), len(table.titles) - 1)
     channels = {column: Channel("", "EEG", "uV") for column in range(1, count + 1)}
     time = _unix_column(table, first=count + 1)
     markers = [c for c, title in enumerate(table.titles) if _MARKERS.fullmatch(title.casefold())]
@@ -134,6 +137,12 @@ def _openbci_plan(table: SampleTable) -> _Plan:
         markers = [time + 1]
     is_cyton = not re.search("ganglion|synthetic", table.preamble, re.I)
     return _Plan(channels, time, markers, device=_OPENBCI_DEVICES.get(count) if is_cyton else None)
+
+
+def _openbci_count(table: SampleTable) -> int:
+    """Early versions state none. A few other numbers follow the EEG: too few for the next board."""
+    numbers = sum(_are_numbers(table.first_cells(c)) for c in range(1, len(table.titles)))
+    return next((count for count in (16, 8, 4) if count <= numbers), numbers)
 
 
 def _brainflow_plan(table: SampleTable, path: Path, name: str) -> _Plan:
@@ -215,7 +224,7 @@ def _markers(changes: list[tuple[int, str]], stamps: Array, is_state: bool) -> I
     """A marker where a cell changes. A state, unlike a trigger, can be 0, and ends when it does."""
     cells: list[tuple[int, str]] = []
     for row, cell in changes:
-        text = "" if is_missing(cell := cell.strip()) else cell
+        text = "" if is_missing(cell := cell.replace("\0", "").strip()) else cell
         if is_number(text):
             text = f"{parse_number(text, ',' if ',' in text else '.'):.12g}"
         if not is_state and text in ("0", "-0", "-1"):

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.recordings.assembly import assemble
 from pbci.recordings.companions import companion_role, hold, spread
@@ -18,6 +19,7 @@ from pbci.streams import Array, Channel, Chunk, Marker, Recording
 
 _MARKER_TYPES = re.compile(r"marker|trigger|event|stim", re.I)
 _EEG_LIKE_TYPES = ("exg", "signal", "")
+_VAGUE_TYPES = (*_EEG_LIKE_TYPES, "data", "raw", "signals")  # unlike Impedance, or a spectrum
 _LOWEST_LINE_RATE = 20.0  # a numeric marker stream faster than this is a trigger line
 
 
@@ -82,6 +84,9 @@ def _names_of(stream: Stream) -> set[str]:
 
 def _resembles_eeg(stream: Stream) -> bool:
     if any(channel.role.casefold() == "eeg" for channel in stream.info.channels):
+        return True
+    sites = [standard_label(channel.label) for channel in stream.info.channels]
+    if stream.kind.casefold() in _VAGUE_TYPES and 2 * sum(map(bool, sites)) > len(sites):
         return True
     is_named_so = stream.kind or "eeg" in stream.info.name.casefold()
     return stream.kind.casefold() in _EEG_LIKE_TYPES and bool(is_named_so)

@@ -69,6 +69,20 @@ def test_a_recording_arrives_as_it_was_sent(device, variant, step, marks):
         assert events.of(Contact)[0].levels == dict.fromkeys(info.eeg_labels, 1)
 
 
+def test_actiview_counts_only_the_cap_of_a_profile_that_also_names_externals(tmp_path):
+    cap = find_profile("biosemi-32")
+    (tmp_path / "own.yaml").write_text(
+        "devices: {own: {based_on: biosemi-32, pins: [A1..A32, EX1, EX2], "
+        f"labels: [{', '.join(cap.labels)}, HEOG, VEOG]}}}}"
+    )
+    with (
+        emulate(cap, Signal(cap), port=0) as source,
+        reading(source.partition("?")[0], device=str(tmp_path / "own.yaml")) as events,
+    ):
+        events.until(lambda: events.count or events.trouble("byte rate"))
+    assert events.info.eeg_labels == cap.labels
+
+
 def test_actiview_takes_a_channel_count_that_includes_the_status():
     profile = find_profile("biosemi-32")
     with (

@@ -186,7 +186,6 @@ def test_channels_are_chosen_in_any_spelling():
                 "Micro Volt",
                 "-6",
                 "",
-                "a.u.",
                 "ÂµV",
             )
         ],
@@ -199,6 +198,7 @@ def test_channels_are_chosen_in_any_spelling():
         ("uV", 1e3, True),
         ("V", 1, True),
         ("mV", 1, True),
+        ("a.u.", 1, True),
     ],
 )
 def test_every_unit_gives_the_same_microvolts(unit, microvolts, warns):

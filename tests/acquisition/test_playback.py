@@ -46,12 +46,11 @@ def test_it_ends_or_loops_without_a_seam(recording, play):
 
 @pytest.mark.parametrize("loop", [False, True])
 def test_replay_loses_neither_the_start_nor_a_marker(recording, processes, tmp_path, loop):
-    name, rounds = unique_name(), 1 + loop
+    name, rounds = unique_name() + " 50%?" * loop, 1 + loop
     write_xdf(tmp_path / "task.xdf", recording)
     arguments = ["--name", name, "--speed", 8, "--wait", 60, *["--loop"] * loop]
     replay = processes.start("replay", tmp_path / "task.xdf", *arguments)
-    replay.wait_for("Publishing")
-    with reading(f"lsl:{name}") as events:
+    with reading(replay.wait_for('--source "(.*)"')[1]) as events:
         events.until(lambda: events.count >= 2000 * rounds and len(events.texts) >= 2 * rounds)
     samples = events.samples[: 2000 * rounds]
     assert (events.info.channels, events.info.simulated) == (recording.info.channels, True)

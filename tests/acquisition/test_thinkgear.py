@@ -1,9 +1,13 @@
+import os
+import sys
+
 import numpy as np
 import pytest
 
+from pbci.acquisition.loading import load_recording
 from pbci.acquisition.thinkgear import ConnectorDecoder, PacketDecoder
 from pbci.streams import Contact
-from tests.acquisition.support import decoded, every_split
+from tests.acquisition.support import decoded, every_split, reading
 
 STEP = 0.2197265625
 PACKETS = bytes.fromhex(
@@ -61,3 +65,33 @@ def test_a_real_headsets_bytes(shared_data, size):
     assert (len(raw), raw[:5], sum(raw)) == (32_721, [24, 41, 36, 16, 1], 1_210_271)
     assert events.of(Contact)
     assert events.lost == 0
+
+
+def test_a_real_capture_is_a_recording(shared_data):
+    recording = load_recording(shared_data / "formats" / "thinkgear" / "thinkgear_test.bin")
+    raw, info = steps(recording), recording.info
+    assert (len(raw), raw[:5], sum(raw)) == (32_721, [24, 41, 36, 16, 1], 1_210_271)
+    assert (info.device, info.rate, info.eeg_labels) == ("neurosky", 512, ("Fp1",))
+
+
+def test_a_damaged_packet_keeps_its_place_in_a_capture(tmp_path):
+    sound = bytes.fromhex("AA AA 04 80 02 FF FE 80" + "AA AA 04 80 02 01 00 7C") * 20
+    (tmp_path / "port.bin").write_bytes(sound[3:] + bytes.fromhex("AAAA048002000500") + sound)
+    recording = load_recording(tmp_path / "port.bin")
+    np.testing.assert_array_equal(
+        steps(recording), ([-2, 256] * 20)[1:] + [np.nan] + [-2, 256] * 20
+    )
+    assert "leave 1 of the samples missing" in recording.info.warnings[0]
+
+
+@pytest.mark.skipif(sys.platform == "win32" or os.geteuid() == 0, reason="needs file permissions")
+def test_a_port_that_is_closed_to_the_user_names_the_remedy(tmp_path):
+    (tmp_path / "port").touch(mode=0)
+    with reading(f"thinkgear:{tmp_path / 'port'}") as events:
+        assert events.until(lambda: events.trouble("dialout")).needs_user
+
+
+def test_a_missing_port_is_named_once(tmp_path):
+    with reading(f"thinkgear:{tmp_path / 'absent'}") as events:
+        trouble = events.until(lambda: events.trouble("Pair the headset"))
+    assert trouble.message.count(str(tmp_path)) == 1 or sys.platform == "win32"

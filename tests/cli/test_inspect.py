@@ -35,6 +35,21 @@ def test_the_summary_follows_the_options(path, tmp_path):
         assert words in text
 
 
+def test_onsets_past_the_end_are_reported(path, tmp_path):
+    events = tmp_path / "events.csv"
+    events.write_text("onset,trial_type\n0,rest\n20000,high\n")
+    assert "1 of 2 onsets lie past the end" in inspect(path, "--events", events).stderr
+    events.write_text("onset (ms),trial_type\n0,rest\n20000,high\n")
+    assert inspect(path, "--events", events).stderr == ""
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(path, tmp_path):
+    events = tmp_path / "events.csv"
+    events.write_text("onset,trial_type\n0,休息\n", "utf-8")
+    arguments = ["inspect", str(path), "--events", str(events)]
+    assert r"\u4f11\u606f" in CliRunner(charset="cp1252").invoke(build_app(), arguments).stdout
+
+
 def test_a_warning_leaves_the_json_whole(path, tmp_path):
     cut = tmp_path / "cut.xdf"
     cut.write_bytes(path.read_bytes()[:-5000])
@@ -51,6 +66,8 @@ def test_a_warning_leaves_the_json_whole(path, tmp_path):
         ("blank.csv", b"\r\n", "is empty"),
         ("photo.xdf", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a recording"),
         ("notes.txt", b"The pilot was tired.\nWe stopped early.\n", "not a recording"),
+        ("header.csv", b"time,Fz,Cz\n", "no rows of samples"),
+        ("eeglab.set", b"MATLAB 5.0 MAT-file" + bytes(range(30)), "export it as EDF"),
         ("sheet.xlsx", b"PK\x03\x04\x14\0", "save the sheet as CSV"),
         ("zeros.edf", bytes(9000), "not a recording"),
         ("start.xdf", b"XDF:", "holds no stream"),

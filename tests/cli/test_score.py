@@ -67,3 +67,8 @@ def test_channels_that_the_recording_lacks(saved, monitoring_recording, model_pa
 def test_output_never_replaces_an_input(saved, monitoring_recording, model_path):
     path = saved(monitoring_recording)
     assert_refused(run_pbci("score", path, "--model", model_path, "--out", path), "would be lost")
+
+
+def test_a_spreadsheet_is_not_filled_with_json(model_path, tmp_path):
+    result = run_pbci("score", "eeg.xdf", "--model", model_path, "--out", tmp_path / "s.xlsx")
+    assert_refused(result, ".xlsx", ".csv")

@@ -60,6 +60,8 @@ SAME_TABLES = {
     "letter case": table("TIME,FZ,cz,EEG Pz-REF,Marker"),
     "commented header": "# " + PLAIN,
     "code page": table("Time [s],Fz (µV),Cz (µV),Pz (µV),Event").encode("cp1252"),
+    "units in titles": table("Elapsed Time,Fz_uV,Cz uV,Pz_µV,marker"),
+    "padded with NUL": PLAIN.replace("rest", "rest\0"),
     "row of units": table("t,Fz,Cz,Pz,marker\nms,uV,uV,uV,", lambda t: f"{1000 * t:.0f}"),
     "milliseconds": table(time=lambda t: f"{1000 * t:.0f}"),
     "unix": table(time=lambda t: f"{UNIX + t:.3f}"),
@@ -246,3 +248,23 @@ def test_a_brainflow_layout_that_boards_share_needs_the_boards_name(tmp_path):
     recording = load_recording(Path(f"{path}#board=BrainBit"))
     assert recording.info.eeg_labels == ("T7", "T8", "O1", "O2")
     np.testing.assert_array_equal(recording.samples.data, eeg)
+
+
+@pytest.mark.parametrize("count", [4, 8, 16])
+def test_an_early_openbci_file_that_states_no_channel_count(saved, count):
+    data = noise(count, 300)
+    rows = (
+        ", ".join(map(str, [n % 256, *sample, 0.0, 0.0, 1.0, f"18:51:{n / 250:06.3f}"]))
+        for n, sample in enumerate(data.T)
+    )
+    text = "\n".join(["%OpenBCI Raw EEG Data", "%", "%Sample Rate = 250.0 Hz", *rows])
+    np.testing.assert_array_equal(load_recording(saved(text)).samples.data, data)
+
+
+def test_markers_in_a_guessed_code_page_are_reported(saved, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    text = table(marks={1: "Prüfung"})
+    assert warned(read_recording(saved(text))) == ""
+    recording = read_recording(saved(text.encode("cp1252")))
+    assert recording.markers[0].text == "Prüfung"
+    assert "not UTF-8 (line 3)" in warned(recording)

@@ -256,3 +256,10 @@ def test_a_later_format_is_refused(tmp_path):
     xdf = Xdf()
     xdf.chunk(1, b"<info><pbci_format>2</pbci_format></info>")
     assert "newer pbci" in refusal(read_recording, xdf.save(tmp_path))
+
+
+def test_a_vaguely_typed_stream_is_eeg_if_its_labels_say_so(tmp_path):
+    xdf, data = Xdf(), noise(3, 500)
+    xdf.samples(xdf.stream(kind="data"), data, seconds(0, 2))
+    xdf.samples(xdf.stream("Contact", kind="Impedance"), data + 1, seconds(0, 2))
+    np.testing.assert_array_equal(read_recording(xdf.save(tmp_path)).samples.data, data)

@@ -1,0 +1,63 @@
+"""NeuroSky's ThinkGear packets, which a serial port and a capture of it share."""
+
+from collections.abc import Iterator
+
+from pbci.streams import Channel, StreamInfo
+
+RATE = 512.0
+MICROVOLTS_PER_STEP = 1.8 / 4096 / 2000 * 1e6
+SYNC = b"\xaa\xaa"
+POOR_SIGNAL, RAW = 0x02, 0x80
+INFO = StreamInfo("NeuroSky", RATE, (Channel("Fp1", unit="µV"),), device="neurosky")
+
+_LONGEST_PAYLOAD = 169
+_RAW_PACKET_BYTES = 8
+_EXTENDED = 0x55
+
+
+def checksum(payload: bytes) -> int:
+    return ~sum(payload) & 0xFF
+
+
+class Packets:
+    """Finds the sound packets in bytes that are cut anywhere."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+        self._skipped: int | None = None  # bytes since the last good packet
+
+    def feed(self, data: bytes) -> Iterator[tuple[int, bytes]]:
+        """Each payload, after the number of samples that were damaged before it."""
+        data = self._buffer + data
+        at = used = 0
+        while (found := data.find(SYNC, at)) >= 0 and found + 2 < len(data):
+            length = data[found + 2]
+            end = found + 3 + length
+            if length <= _LONGEST_PAYLOAD and end >= len(data):
+                break
+            payload = data[found + 3 : end]
+            if length > _LONGEST_PAYLOAD or checksum(payload) != data[end]:
+                at = found + 1  # good packets may lie inside what a damaged length claims
+                continue
+            damaged = 0 if self._skipped is None else self._skipped + found - used
+            self._skipped = 0
+            at = used = end + 1
+            yield round(damaged / _RAW_PACKET_BYTES), payload
+        keep = found if found >= 0 else max(used, len(data) - 1)
+        if self._skipped is not None:
+            self._skipped += keep - used
+        self._buffer = data[keep:]
+
+
+def rows_of(payload: bytes) -> Iterator[tuple[int, bytes]]:
+    at, extended = 0, False
+    while at + 1 < len(payload):
+        code = payload[at]
+        if code == _EXTENDED:
+            at, extended = at + 1, True
+            continue
+        start, length = (at + 2, payload[at + 1]) if code >= RAW else (at + 1, 1)
+        at = start + length
+        if not extended and at <= len(payload):
+            yield code, payload[start:at]
+        extended = False
