@@ -1,8 +1,7 @@
-"""What `serve` and `gateway` share."""
+"""What the commands that run a service share."""
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -45,9 +44,15 @@ AllowHost = Annotated[
 MaxClients = Annotated[int, Option(min=1, help="The most WebSocket clients at once.")]
 
 
-@contextmanager
-def ending_cleanly() -> Iterator[None]:
+def data_folder(given: Path | None) -> Path:
+    from platformdirs import user_data_path
+
+    return given or user_data_path("pbci", appauthor=False)
+
+
+def end_cleanly_on_signals() -> None:
     """Ctrl-C and SIGTERM are a normal end, also while starting up."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        yield
+    # Not by KeyboardInterrupt: if one passes through an `exec`, as in making a dataclass,
+    # Python ends by the signal although it was caught.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit())

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from pbci.cli._options import AsJson, Channels, Device, Events, Labels, PipelineOptions, Port, Unit
+from pbci.cli._serving import data_folder
 from pbci.errors import PbciError
 
 
@@ -77,12 +78,10 @@ def command(
 
             write_report(calibration, report, [path.name for path in paths])
     else:
-        from platformdirs import user_data_path
-
         from pbci.calibration.model_file import load_model
         from pbci.cli import _live
 
-        data_dir = data_dir or user_data_path("pbci")
+        data_dir = data_folder(data_dir)
         chosen = _live.choose_protocol(protocol, data_dir, pipeline, options, labelling)
         kept = _live.calibrate_live(source, read_options, chosen, data_dir, port, browser)
         model = load_model(kept)

@@ -3,15 +3,15 @@ from typing import Annotated
 from typer import Option
 
 from pbci.cli._options import Port
-from pbci.cli._serving import ending_cleanly
+from pbci.cli._serving import end_cleanly_on_signals
 
 
-@ending_cleanly()
 def command(
     port: Port = 8765,
     browser: Annotated[bool, Option(help="Open the pages in a browser.")] = True,
 ) -> None:
     """Calibrate and monitor a simulated operator. Needs no hardware."""
+    end_cleanly_on_signals()
     from pbci.acquisition.lsl_scope import confine_lsl
 
     confine_lsl()

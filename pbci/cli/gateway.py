@@ -11,12 +11,11 @@ from pbci.cli._serving import (
     TlsCertificate,
     TlsKey,
     Token,
-    ending_cleanly,
+    end_cleanly_on_signals,
 )
 from pbci.server.limits import MOST_CLIENTS
 
 
-@ending_cleanly()
 def command(
     nats: Annotated[
         str, Option(metavar="URL", envvar="PBCI_NATS", help="The server that the seats publish to.")
@@ -31,6 +30,7 @@ def command(
     max_clients: MaxClients = MOST_CLIENTS,
 ) -> None:
     """Offer the scores of every `pbci serve --nats` at one address."""
+    end_cleanly_on_signals()
     from pbci.server.access import Access
     from pbci.server.broker import Broker
     from pbci.server.run import Tls, listen, run

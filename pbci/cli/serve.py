@@ -14,13 +14,13 @@ from pbci.cli._serving import (
     TlsCertificate,
     TlsKey,
     Token,
-    ending_cleanly,
+    data_folder,
+    end_cleanly_on_signals,
 )
 from pbci.errors import PbciError
 from pbci.server.limits import MOST_CLIENTS
 
 
-@ending_cleanly()
 def command(
     source: Annotated[
         str | None, Option("--source", metavar="SOURCE", help="lsl:NAME, sim:, a recording, ...")
@@ -65,6 +65,7 @@ def command(
     max_clients: MaxClients = MOST_CLIENTS,
 ) -> None:
     """Score live EEG and push the scores to WebSocket clients."""
+    end_cleanly_on_signals()
     from pbci.server.access import Access
     from pbci.server.run import Tls, listen, run
     from pbci.state import Thresholds
@@ -81,14 +82,12 @@ def command(
     tls = Tls.of(tls_cert, tls_key)
     listener = listen(host, port)
 
-    from platformdirs import user_data_path
-
     from pbci.server.app import create_app
     from pbci.server.config import OperatorSpec, add_configured
     from pbci.server.service import Service
 
     service = Service(
-        data_dir=data_dir or user_data_path("pbci"),
+        data_dir=data_folder(data_dir),
         update_rate=update_rate,
         thresholds=thresholds,
         record=record,
@@ -111,4 +110,5 @@ def command(
             "or add one with POST /v1/operators.",
             file=sys.stderr,
         )
+    print(f"Data folder: {service.data_dir}", file=sys.stderr)
     run(create_app(service, access, max_clients), listener, tls=tls, announce=True)

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import sys
 
@@ -31,6 +32,26 @@ def test_an_external_task_over_lsl_gives_a_model_and_a_report(
     assert result["accuracy"] > 0.8
     assert load_model(out).created == result["created"]
     assert "Held-out scores" in report.read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_enter_finishes_an_external_task_once_it_has_two_levels(processes, tmp_path):
+    keyboard, terminal = os.openpty()
+    with os.fdopen(keyboard, "wb", buffering=0) as keys, os.fdopen(terminal, "rb") as stdin:
+        live = processes.start(
+            *("calibrate", "--source", "sim:", "--protocol", "external", "--port=0"),
+            *("--out", tmp_path / "me.pbci"),
+            stdin=stdin,
+        )
+        live.wait_for("press Enter")
+        keys.write(b"\n")
+        live.wait_for("needs blocks of two levels")
+        live.wait_for("Recording to")
+        with http_to(live.url) as http:
+            for level in ("rest", "high"):
+                http.post("/v1/operators/default/markers", json={"text": level})
+        keys.write(b"\n")
+        live.wait_for("Fitting the model")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a signal cannot be sent to another process")

@@ -41,6 +41,22 @@ def test_it_runs_without_a_model_and_ends_cleanly(processes, tmp_path, ending):
     assert len(load_recording(recording).samples) >= score["t"] * 250
 
 
+@posix_only
+def test_it_ends_cleanly_while_still_starting(processes):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = free.getsockname()
+    service = processes.start("serve", "--source", "sim:", "--port", address[1])
+
+    def is_bound():  # which it is before the slow imports
+        with socket.socket() as probe:
+            return probe.connect_ex(address) == 0
+
+    wait_until(is_bound)
+    service.process.terminate()
+    assert service.process.wait(60) == 0
+    assert "Traceback" not in service.output
+
+
 def test_a_model_whose_channels_the_stream_lacks_is_told_once(processes, model_path):
     service = processes.serve("--source", "sim:", "--channels", "Fz,Pz", "--model", model_path)
     with service.stream("since=0") as client:
