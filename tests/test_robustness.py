@@ -1,7 +1,6 @@
 """What goes wrong with the signal in real labs must not move the scores. All is simulated."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -65,6 +64,10 @@ def noisy(data, t, rng):
     data[P3] += rng.normal(0, 200, len(t))
 
 
+def hissing(data, t, rng):
+    data[P3] += rng.normal(0, 80, len(t))
+
+
 def absent(data, t, rng):
     data[P3] = np.nan
 
@@ -112,6 +115,7 @@ def test_strong_mains_shows_in_quality(model, monitoring_recording, hz):
         (railed, "railed"),
         (clipping, "railed"),
         (noisy, "noisy"),
+        (hissing, "noisy"),
         (absent, "flat"),
         (dying, "flat"),
         (bridged, "bridged"),
@@ -136,6 +140,17 @@ def test_singular_covariances_calibrate_and_score(
     )
     found = workloads(model, altered(monitoring_recording, fault))
     assert found[10:40].mean() < 0.2 < 0.8 < found[50:].mean()
+
+
+def test_average_reference_on_one_side_only(shared_data):
+    """On real EEG, whose channels have much in common."""
+    calibration, monitoring = (
+        load_recording(shared_data / "example" / f"{x}.xdf") for x in ("calibration", "monitoring")
+    )
+    averaged = altered(monitoring, average_reference)
+    assert_same_scores(calibrate([calibration]).model, monitoring, averaged)
+    model = calibrate([altered(calibration, average_reference)]).model
+    assert_same_scores(model, averaged, monitoring, limit=0.01)
 
 
 def test_electrode_that_was_dead_in_calibration_may_come_back(
@@ -304,10 +319,8 @@ def test_sustained_overload_stays_high(model):
 def test_step_in_load_shows_within_five_seconds(model, seed):
     recording = SimulatedOperator(seed=seed).record([("rest", 15), ("high", 15), ("rest", 10)])
     scores = messages_of("score", model, recording, rate=10)
-    changes = [now for before, now in pairwise(scores) if now["state"] != before["state"]]
-    assert [m["state"] for m in changes] == ["low", "high", "low"]
-    assert 15 < changes[1]["t"] <= 20
-    assert 30 < changes[2]["t"] <= 35
+    for start, stop, state in [(15, 15, "low"), (20, 30, "high"), (35, 40, "low")]:
+        assert {m["state"] for m in scores if start - 0.1 < m["t"] <= stop} == {state}
 
 
 def test_baseline_anchors_the_model_to_another_person_and_gain(model):

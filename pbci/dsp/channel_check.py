@@ -14,7 +14,7 @@ _RAIL_MICROVOLTS = 150_000.0  # a constant this large is the end of an amplifier
 _CLIPPED_SHARE = 0.2
 _CLIPPED_SWING_MICROVOLTS = 100.0
 _NOISY_RATIO = 5.0  # times the median channel's amplitude
-_NOISY_FLOOR_MICROVOLTS = 40.0
+_NOISY_FLOOR_MICROVOLTS = np.array([40.0, 15.0])  # of the signal, and of its steps: hiss
 _NOISY_CEILING_MICROVOLTS = 250.0
 _NOISY_CHECKS = 4  # in a row, so that blinks and clenches are not blamed on an electrode
 _BRIDGED_SHARE = 1e-4  # of a channel's power that its twin does not share
@@ -41,10 +41,11 @@ class ChannelCheck:
         if self._has_common_mode and len(raw) > 2:
             clean, mains = clean - np.median(clean, axis=0), mains - np.median(mains, axis=0)
         products = clean @ clean.T / clean.shape[1]
+        steps = np.square(clean[:, 1:] - clean[:, :-1]).mean(axis=1)
         faults: dict[ChannelStatus, Array] = {  # the last that applies is the one named
             "mains": (mains**2).sum(axis=1) > _MAINS_MICROVOLTS**2,
             "bridged": _bridged(products, ~flat),
-            "noisy": self._noisy(np.sqrt(products.diagonal()), ~flat),
+            "noisy": self._noisy(np.sqrt([products.diagonal(), steps]), ~flat),
             "contact": contact < _POOR_CONTACT,
             "flat": flat,
             "railed": railed,
@@ -55,14 +56,14 @@ class ChannelCheck:
                 statuses[row] = status
         return statuses
 
-    def _noisy(self, amplitude: Array, alive: Array) -> Array:
-        self._amplitudes.append(amplitude)
+    def _noisy(self, amplitudes: Array, alive: Array) -> Array:
+        self._amplitudes.append(amplitudes)
         if len(self._amplitudes) < _NOISY_CHECKS or not alive.any():
             return np.zeros_like(alive)
         lasting = np.minimum.reduce(self._amplitudes)
-        typical = np.sort(lasting[alive])[(alive.sum() - 1) // 2]
-        limit = min(max(_NOISY_RATIO * typical, _NOISY_FLOOR_MICROVOLTS), _NOISY_CEILING_MICROVOLTS)
-        return np.asarray(lasting > limit)
+        typical = np.sort(lasting[:, alive])[:, (alive.sum() - 1) // 2]
+        limits = (_NOISY_RATIO * typical).clip(_NOISY_FLOOR_MICROVOLTS, _NOISY_CEILING_MICROVOLTS)
+        return np.asarray((lasting > limits[:, None]).any(axis=0))
 
 
 def _bridged(products: Array, alive: Array) -> Array:

@@ -33,6 +33,8 @@ BANDS: dict[str, Band] = {
     "gamma": (30.0, 40.0),
 }
 _MUSCLE_MARGIN = np.log(3.0)  # beyond the most that the calibration saw
+_REFERENCE_SECONDS = 0.25
+_LEAST_COMMON_POWER = 1e-3  # of what independent channels would have in common
 
 
 class RiemannOptions(Options):
@@ -57,9 +59,10 @@ class Riemann(Pipeline):
     def __init__(self, montage: Montage, options: Mapping[str, Any]) -> None:
         super().__init__(montage, options)
         self._centres, self._mixing = virtual_electrodes(montage.channels, self.options.components)
-        self._footprints = self._mixing
+        # The reference electrode counts as one more channel, which shows in all the others.
+        self._footprints = np.c_[self._mixing, self._mixing.sum(axis=1)]
         if montage.reference == "average":
-            self._footprints = self._mixing - self._mixing.mean(axis=1, keepdims=True)
+            self._footprints[:, :-1] -= self._mixing.mean(axis=1, keepdims=True)
 
     def observer(self, frontend: Frontend) -> Observer:
         bands = frontend.eeg.tap(
@@ -67,6 +70,9 @@ class Riemann(Pipeline):
             FilterBank(tuple(BANDS.values()), order=2),
             Window(self.window),
         )
+
+        latest = frontend.eeg.tap(Window(_REFERENCE_SECONDS))
+        has_reference = self.montage.reference == "device"
 
         def observe() -> Arrays:
             quality, signal = frontend.quality, bands.output
@@ -78,7 +84,9 @@ class Riemann(Pipeline):
             return {
                 "covariance": covariance,
                 "clean": np.array(quality.artifacts.clean_share),
-                "left_out": quality.left_out,
+                "left_out": np.append(
+                    quality.left_out, has_reference and _sums_to_zero(latest.output)
+                ),
                 "muscle": np.log((quality.artifacts.muscle_power + 1e-9) / (slow_power + 1e-9)),
             }
 
@@ -143,6 +151,12 @@ class _RiemannScorer(Scorer):
     def decide(self, observed: Arrays, t: Array) -> Array:
         is_tense = observed["muscle"] > self._usual_muscle + self.arrays["most_muscle"]
         return np.where(is_tense, np.nan, log_odds(self.arrays, self._tangent(observed)))
+
+
+def _sums_to_zero(eeg: Array) -> bool:
+    """An average reference, taken before the signal reached pbci."""
+    common = eeg.sum(axis=0)
+    return bool(common @ common < _LEAST_COMMON_POWER * np.vdot(eeg, eeg))
 
 
 def _sittings(windows: Windows) -> list[tuple[Arrays, Windows]]:

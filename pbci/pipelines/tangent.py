@@ -19,7 +19,7 @@ class Anchor:
 
     whitener: Array  # (bands, n, n)
     floor: Array  # (bands, n, n)
-    left_out: Array  # (channels,): bad while the anchor was taken, so unknown to it
+    left_out: Array  # (channels + 1,): bad while the anchor was taken, so unknown to it
 
     @classmethod
     def of(cls, observed: Arrays) -> "Anchor":
@@ -46,7 +46,7 @@ class TangentMap:
     """Whitens by the anchor, then by `centre`, so that the identity lies between the levels."""
 
     def __init__(self, anchor: Anchor, centre: Array, footprints: Array) -> None:
-        """`footprints` is (n, channels): how each channel shows in the covariances."""
+        """`footprints` is (n, channels + 1): how each channel, and their reference, shows."""
         self._anchor = anchor
         self._whitener = centre @ anchor.whitener
         self._transposed = self._whitener.swapaxes(-1, -2).copy()
