@@ -129,9 +129,23 @@ class ActiViewDecoder(Decoder):
         raise PbciError(
             f"ActiView's byte rate and samples fit {seen} channels at about {seen_rate} Hz, but "
             f"the settings say {width} at {self._options.rate:g} Hz ({expected:.0f} bytes a "
-            "second). Copy them from ActiView's TCP Server tab: "
-            "actiview://HOST:PORT?rate=512&channels=64&ex=true&sensors=true."
+            "second). Copy them from ActiView's TCP Server tab; most likely they are "
+            f"actiview://HOST:PORT?rate={seen_rate}&{_likely_settings(seen)}."
         )
+
+
+def _likely_settings(width: int) -> str:
+    """The status channel needs no setting, since the samples show it."""
+    for extras, more in (
+        (0, ""),
+        (len(_EXTERNALS), "&ex=true"),
+        (len(_SENSORS), "&sensors=true"),
+        (len(_EXTERNALS) + len(_SENSORS), "&ex=true&sensors=true"),
+    ):
+        banks, status = divmod(width - extras, 32)
+        if banks > 0 and status <= 1:
+            return f"channels={32 * banks}{more}"
+    return f"channels={width}"
 
 
 def _roughness(values: Array, width: int) -> float:

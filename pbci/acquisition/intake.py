@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbci.acquisition.layout import Layout, find_layout, seconds_to_sample
-from pbci.acquisition.rates import choose_rate
+from pbci.acquisition.rates import burst_warning, choose_rate
 from pbci.acquisition.source import ReadOptions, SourceEvent, Trouble
 from pbci.acquisition.triggers import Triggers
 from pbci.streams import Array, Chunk, Contact, StreamInfo
@@ -97,8 +97,9 @@ class Intake:
         self._stamped += len(chunk)
         if self._stamped < _RATE_CHECK_SECONDS * info.rate:
             return None
-        rate, warning = choose_rate(info.name, info.rate, np.concatenate(self._stamps))
-        self._stamps = None
+        stamps, self._stamps = np.concatenate(self._stamps), None
+        rate, warning = choose_rate(info.name, info.rate, stamps)
+        warning = warning or burst_warning(stamps, rate)
         if warning and rate != info.rate:
             return replace(info, rate=rate, warnings=(*info.warnings, warning))
         if warning and warning not in info.warnings:

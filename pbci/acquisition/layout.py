@@ -8,7 +8,7 @@ import numpy as np
 
 from pbci.acquisition.naming import has_applied, is_laid_out, name_channels, recognise
 from pbci.acquisition.profiles import Profile, find_profile
-from pbci.acquisition.rates import choose_rate
+from pbci.acquisition.rates import burst_warning, choose_rate
 from pbci.acquisition.roles import TRIGGER
 from pbci.acquisition.source import ReadOptions
 from pbci.acquisition.units import MICROVOLTS, check_unit, microvolts_per, parse_unit, spreads
@@ -75,7 +75,8 @@ def find_layout(declared: StreamInfo, sample: Chunk, options: ReadOptions) -> La
 
     nominal = declared.rate or (profile and profile.rate) or 0.0
     rate, rate_warning = choose_rate(declared.name, nominal, sample.stamps)
-    warnings += filter(None, [rate_warning, *_check_limits(declared.name, len(eeg), rate)])
+    warnings += filter(None, [rate_warning, burst_warning(sample.stamps, rate)])
+    warnings += _check_limits(declared.name, len(eeg), rate)
 
     gains = {row: _gain(named[row], declared, profile, options) for row in rows}
     spread = spreads(sample.data, eeg, rate)

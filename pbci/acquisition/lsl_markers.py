@@ -3,14 +3,16 @@
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from pylsl import local_clock
 
 from pbci.acquisition.lsl_inlet import CONNECT_SECONDS, GONE, Found, Inlet
 from pbci.acquisition.source import Trouble
+from pbci.errors import PbciError
 from pbci.recordings.stamps import is_unix_time
-from pbci.recordings.stream_xml import marker_text
+from pbci.recordings.stream_xml import code_row, marker_text, parse_stream_xml
 from pbci.streams import Marker
 
 _MOST_MARKERS = 64
@@ -76,6 +78,7 @@ class _Listener:
         self._inlet: Inlet | None = None
         self._lost_at: float | None = None
         self._previous = Marker(0.0, "")
+        self._row = 0
         self.connecting = threading.Thread(target=self._connect, name="pbci-markers", daemon=True)
         self.connecting.start()
 
@@ -91,7 +94,7 @@ class _Listener:
                 self._inlet, self._lost_at = None, time.monotonic()
                 return
             for sample, stamp in zip(samples, stamps, strict=True):
-                marker = Marker(float(stamp), self._text(sample[0]))
+                marker = Marker(float(stamp), self._text(sample[self._row]))
                 if marker.text and not self._is_filler(marker):
                     yield marker
             if len(stamps) < _MOST_MARKERS:
@@ -102,6 +105,9 @@ class _Listener:
             inlet = Inlet(self._found)
             inlet.subscribe()  # first, so that markers queue up while the clocks are compared
             inlet.synchronise()
+            if self._found.channels > 1 and not self._found.is_text:
+                with suppress(PbciError):
+                    self._row = code_row(parse_stream_xml(inlet.xml()))
             self._inlet = inlet
         except GONE:
             self._lost_at = time.monotonic()

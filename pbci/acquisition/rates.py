@@ -56,6 +56,20 @@ def choose_rate(name: str, declared: float, stamps: Array) -> tuple[float, str |
     )
 
 
+def burst_warning(stamps: Array, rate: float) -> str | None:
+    """Where bunched stamps lie so far apart that every few bursts start a new segment."""
+    steps = np.diff(stamps[:_MOST_STAMPS])
+    between = steps[steps > 0.25 / rate]
+    gaps = np.count_nonzero(between > GAP_SECONDS)
+    if 2 * len(between) > len(steps) or gaps < max(2, len(between) / 5):
+        return None
+    return (
+        f"Samples come in bursts {np.median(between):.1f} s apart, with bunched stamps. Pauses of "
+        "over a second restart the filters, so little can be scored. Make the sender push at "
+        "least twice a second."
+    )
+
+
 def _rounded(rate: float, doubt: float) -> float:
     nearest = float(_COMMON[np.argmin(np.abs(_COMMON / rate - 1))])
     return nearest if abs(nearest / rate - 1) < _SNAP + min(doubt, 0.05) else float(f"{rate:.4g}")

@@ -53,6 +53,11 @@ def marker_text(sent: bytes) -> str:
     return re.sub(r"^mk\d+=", "", decode(sent)).strip()
 
 
+def code_row(info: StreamInfo) -> int:
+    """Of a numeric marker stream. Emotiv's has times beside its `MarkerValue`."""
+    return next((row for row, c in enumerate(info.channels) if "value" in c.label.casefold()), 0)
+
+
 def description_of(info: StreamInfo) -> Element:
     description = Element("desc")
     channels = SubElement(description, "channels")

@@ -12,6 +12,7 @@ from pbci.errors import PbciError
 from pbci.recordings.assembly import assemble
 from pbci.recordings.companions import companion_role, hold, spread
 from pbci.recordings.stamps import forward_only, is_unix_time, mend
+from pbci.recordings.stream_xml import code_row
 from pbci.recordings.xdf_clocks import follow_resets, lead_of, synchronise
 from pbci.recordings.xdf_file import Stream, XdfFile
 from pbci.recordings.xdf_format import SCORES_TYPE
@@ -152,8 +153,7 @@ def _markers(xdf: XdfFile, stream: Stream, clock: _EegClock) -> list[Marker]:
         rows = np.arange(len(texts))
     elif _MARKER_TYPES.search(stream.kind):
         data, stamps = xdf.numbers(stream)
-        labels = [channel.label.casefold() for channel in stream.info.channels]
-        codes = data[next((row for row, label in enumerate(labels) if "value" in label), 0)]
+        codes = data[code_row(stream.info)]
         is_event = np.isfinite(codes)
         if len(stamps) > _LOWEST_LINE_RATE * (1 + np.ptp(stamps) if len(stamps) else 0):
             is_event &= (codes > 0) & (codes != np.r_[np.nan, codes[:-1]])

@@ -56,19 +56,22 @@ def test_pins_extras_and_triggers_come_out_by_name(status):
 
 
 @pytest.mark.parametrize(
-    ("width", "rate", "settings"),
+    ("width", "rate", "settings", "remedy"),
     [
-        (32, 1024, {"channels": 32}),
-        (32, 512, {"channels": 64}),
-        (32, 1024, {"channels": 64}),  # the same byte rate
-        (72, 512, {"channels": 64}),  # nearly the same
-        (33, 512, {"channels": 32, "status": False}),
+        (32, 1024, {"channels": 32}, "channels=32"),
+        (32, 512, {"channels": 64}, "channels=32"),
+        (32, 1024, {"channels": 64}, "channels=32"),  # the same byte rate
+        (72, 512, {"channels": 64}, "channels=64&ex=true"),  # nearly the same
+        (33, 512, {"channels": 32, "status": False}, "channels=32"),
     ],
 )
-def test_settings_that_the_stream_contradicts_are_refused(width, rate, settings):
+def test_settings_that_the_stream_contradicts_are_refused(width, rate, settings, remedy):
     decoder = ActiViewDecoder(ActiViewOptions(**settings))
-    with pytest.raises(PbciError, match=f"byte rate.* {width} channels at about {rate} Hz"):
+    with pytest.raises(
+        PbciError, match=f"byte rate.* {width} channels at about {rate} Hz"
+    ) as error:
         receive(decoder, stream(width, rate)[1])
+    assert str(error.value).endswith(f"?rate={rate}&{remedy}.")
 
 
 def test_a_real_recording_shows_its_width(shared_data):

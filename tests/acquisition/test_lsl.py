@@ -135,6 +135,15 @@ def test_markers_come_from_the_vendors_stream_the_users_own_and_a_trigger_channe
     assert not stranger.have_consumers()
 
 
+def test_a_marker_stream_with_times_beside_its_value(name):
+    labels = ["MarkerTime", "MarkerValue", "CurrentTime"]
+    outlet = make_outlet(f"{name}-Markers", labels, 0, "Markers", "double64")
+    with sending(name), reading(f"lsl:{name}") as events:
+        events.until(lambda: events.count and outlet.have_consumers())
+        outlet.push_sample([1.79e9, 12, 1.79e9])
+        assert events.until(lambda: events.texts) == ["12"]
+
+
 def test_a_marker_stream_is_found_again_after_a_restart(name):
     with sending(name), reading(f"lsl:{name}") as events:
         for text in ("first", "second"):

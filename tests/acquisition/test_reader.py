@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pbci.acquisition.intake import Intake
+from pbci.acquisition.layout import find_layout
 from pbci.acquisition.source import ReadOptions, Source, SourceUnavailable, Trouble
 from pbci.errors import PbciError
 from pbci.streams import Channel, Chunk, Contact, Loss, Marker, StreamInfo
@@ -74,6 +75,16 @@ def test_a_wrong_rate_that_bursts_hid_at_first_is_corrected():
     assert [info.rate for info in events.of(StreamInfo)] == [250, 500]
     assert "declared rate is 250 Hz" in events.info.warnings[0]
     assert events.count == len(sent)
+
+
+@pytest.mark.parametrize(("size", "is_reported"), [(125, False), (300, True)])
+def test_bursts_too_far_apart_to_score_are_reported(caplog, size, is_reported):
+    sent = signal(24)
+    bunched = Chunk(sent.data, np.repeat(sent.stamps[size - 1 :: size], size))
+    taken_in(INFO, *bunched.split(size))
+    assert ("bursts 1.2 s apart" in caplog.text) == is_reported
+    in_a_file = find_layout(INFO, bunched, ReadOptions()).info.warnings
+    assert ["bursts" in warning for warning in in_a_file] == [True] * is_reported
 
 
 def test_stamps_that_stand_still_are_not_waited_for():
