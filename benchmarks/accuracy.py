@@ -1,6 +1,7 @@
 """Every pipeline on the four tracks, through pbci's own calibration and streaming path.
 
 Usage: python benchmarks/accuracy.py DATA [--track NAME]... [--pipeline NAME]...
+                                          [--option KEY=VALUE]...
 """
 
 import argparse
@@ -53,11 +54,11 @@ def monitor_person(model: Model, recording: Recording) -> Result:
     )
 
 
-def run_track(cases: list[Case], pipeline: str) -> str:
+def run_track(cases: list[Case], pipeline: str, options: dict[str, str]) -> str:
     results = []
     for case in cases:
         try:
-            model = calibrate(case.calibration, pipeline).model
+            model = calibrate(case.calibration, pipeline, options).model
         except PbciError as error:
             return f"refused: {error}||||"
         results += [astuple(monitor_person(model, person)) for person in case.monitoring]
@@ -74,14 +75,16 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds sam40, eegmat and so2017")
     parser.add_argument("--track", action="append", choices=TRACKS)
     parser.add_argument("--pipeline", action="append", choices=PIPELINES)
+    parser.add_argument("--option", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
+    options = dict(option.partition("=")[::2] for option in arguments.option)
     print("|Track|Pipeline|Accuracy ± SD|Range|AUC ± SD|Brier|Given|\n|-|-|-|-|-|-|-|")
     for track in arguments.track or TRACKS:
         cases = list(TRACKS[track](arguments.data))
         if not cases:
             parser.error(f"{arguments.data} holds no data for {track}; see docs/benchmarks.md")
         for pipeline in arguments.pipeline or PIPELINES:
-            print(f"|{track}|`{pipeline}`|{run_track(cases, pipeline)}|", flush=True)
+            print(f"|{track}|`{pipeline}`|{run_track(cases, pipeline, options)}|", flush=True)
 
 
 if __name__ == "__main__":

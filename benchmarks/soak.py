@@ -8,10 +8,9 @@ fails if the service's memory moves by more than 10 % after the first tenth, if 
 missing, or if `t` drifts from the count of samples by more than one sample.
 """
 
-import os
+import confine  # noqa: F401
 
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
+# isort: split
 import argparse
 import asyncio
 import itertools
@@ -32,7 +31,6 @@ import psutil
 from pylsl import local_clock
 from websockets.asyncio.client import connect
 
-from pbci.acquisition.lsl_scope import confine_lsl
 from pbci.acquisition.simulator import SimulatedOperator
 from pbci.acquisition.source import ReadOptions, Source, SourceEvent
 from pbci.calibration.fitting import calibrate
@@ -88,7 +86,6 @@ class Firehose(Source):
 
 
 def serve(parent: Connection, begun: threading.Event) -> None:
-    confine_lsl()
     model = calibrate([SimulatedOperator(rate=RATE).record(CALIBRATION)]).model
     with tempfile.TemporaryDirectory() as folder:
         service, source = Service(data_dir=Path(folder)), Firehose(begun)

@@ -25,7 +25,7 @@ from sklearn.linear_model import LogisticRegression
 from pbci.dsp.filters import FilterBank, HighPass
 from pbci.dsp.graph import Graph
 from pbci.dsp.resample import Resample
-from pbci.dsp.riemann import inverse_root, shrink, tangent_vectors
+from pbci.dsp.riemann import inverse_root, tangent_vectors
 from pbci.dsp.windows import Covariance
 from pbci.monitor import Monitor
 from pbci.streams import Array, Chunk
@@ -45,6 +45,14 @@ class Way:
     feed: Callable[[list[Chunk]], None] = lambda chunks: None
 
 
+def shrink(covariances: Array) -> Array:
+    """Towards the identity of equal trace."""
+    power = np.trace(covariances, axis1=-2, axis2=-1)[..., None] / covariances.shape[-1]
+    shrunk = (1 - SHRINKAGE) * covariances
+    np.einsum("...ii->...i", shrunk)[...] += SHRINKAGE * power
+    return shrunk
+
+
 class Fitted:
     """pyRiemann's and scikit-learn's estimators, fitted once for every way."""
 
@@ -56,14 +64,14 @@ class Fitted:
         self.spaces, vectors = [], []
         for sos in self.filters:
             windows = np.stack(np.split(signal.sosfilt(sos, data), data.shape[1] // WINDOW, axis=1))
-            matrices = shrink(self.covariances.transform(windows), SHRINKAGE)
+            matrices = shrink(self.covariances.transform(windows))
             self.spaces.append(TangentSpace().fit(matrices))
             vectors.append(self.spaces[-1].transform(matrices))
         count = len(vectors[0])
         self.linear = LogisticRegression().fit(np.hstack(vectors), np.arange(count) > count // 2)
 
     def score(self, windows: list[Array]) -> float:
-        matrices = shrink(self.covariances.transform(np.stack(windows)), SHRINKAGE)
+        matrices = shrink(self.covariances.transform(np.stack(windows)))
         vectors = [s.transform(m[None]) for s, m in zip(self.spaces, matrices, strict=True)]
         return float(self.linear.predict_proba(np.hstack(vectors))[0, 1])
 
@@ -139,7 +147,7 @@ def pbci_stages(fitted: Fitted) -> Way:
 
     def score(chunks: list[Chunk]) -> float:
         graph.push(Chunk.join(chunks).data)
-        whitened = whitener @ shrink(covariances.output, SHRINKAGE) @ whitener
+        whitened = whitener @ shrink(covariances.output) @ whitener
         return float(expit(tangent_vectors(whitened).ravel() @ weights + bias))
 
     return Way(score)

@@ -18,6 +18,7 @@ from pbci.errors import PbciError
 from pbci.streams import Chunk, Contact, Reference, StreamInfo
 
 WORKING_RATE = 128.0
+CLEANING = (HighPass(0.5), Notch(), Resample(WORKING_RATE))
 _LOWEST_RATE = 100.0
 _LONGEST_BRIDGE_SECONDS = 0.25
 
@@ -79,7 +80,7 @@ class Frontend:
         rows = montage.rows_in(info)
         self._rows = np.array(rows)
         picked = self.raw.tap(Pick(rows))
-        self._clean = picked.tap(HighPass(0.5), Notch(), Resample(WORKING_RATE))
+        self._clean = picked.tap(*CLEANING)
         self._recent = [
             node.tap(Window(max(CHECK_SECONDS, step))) for node in (picked, self._clean)
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from pbci.dsp.artifacts import SECONDS, ArtifactDetector, Artifacts
 from pbci.dsp.channel_check import ChannelCheck
 from pbci.dsp.scalp import repair_matrix
+from pbci.dsp.spatial import AverageReference
 from pbci.messages import ChannelStatus, Reason
 from pbci.streams import Array
 
@@ -34,7 +35,7 @@ class QualityControl:
         self, labels: Sequence[str], raw_rate: float, rate: float, *, average_reference: bool
     ) -> None:
         self._labels = labels
-        self._average_reference = average_reference
+        self._reference = AverageReference().start(rate) if average_reference else None
         self._check = ChannelCheck(raw_rate, has_common_mode=average_reference)
         self._detect = ArtifactDetector(labels, rate)
         self._checked_at = 0.0
@@ -72,8 +73,8 @@ class QualityControl:
     def process(self, clean: Array) -> tuple[Array, SignalQuality]:
         """The next samples, repaired and referenced, and the quality of the window they end."""
         eeg = clean if self._repair is None else self._repair @ clean
-        if self._average_reference:
-            eeg = eeg - eeg.mean(axis=0)
+        if self._reference:
+            eeg = self._reference(eeg)
         artifacts = self._detect(eeg)
         disturbed = artifacts.muscle + artifacts.movement
         reason: Reason | None = None

@@ -8,15 +8,6 @@ import numpy as np
 from pbci.streams import Array
 
 
-def shrink(covariances: Array, amount: float) -> Array:
-    """Mix with the identity of equal trace. Positive definite even where the input is zero."""
-    size = covariances.shape[-1]
-    power = np.trace(covariances, axis1=-2, axis2=-1)[..., None] / size
-    shrunk = (1 - amount) * covariances
-    np.einsum("...ii->...i", shrunk)[...] += amount * power + 1e-12
-    return shrunk
-
-
 def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
     values, vectors = np.linalg.eigh(matrices)
     return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))

@@ -11,11 +11,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pbci.dsp.filters import Band, FilterBank, HighPass, Notch
-from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
+from pbci.dsp.filters import Band, FilterBank
+from pbci.dsp.frontend import CLEANING, Frontend, Montage
 from pbci.dsp.graph import Stage
 from pbci.dsp.physiology import MEASURES
-from pbci.dsp.resample import Resample
 from pbci.dsp.spatial import Pick
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
@@ -96,7 +95,7 @@ class LogVariancePipeline(Pipeline):
         if not self.eog.extra:
             return lambda: eeg.output
         rows = Pick(self.eog.extra_rows_in(frontend.info))
-        eog = frontend.raw.tap(rows, HighPass(0.5), Notch(), Resample(WORKING_RATE), *stages)
+        eog = frontend.raw.tap(rows, *CLEANING, *stages)
         return lambda: np.concatenate([eeg.output, eog.output], axis=-2)
 
     def fit(self, windows: Windows) -> Arrays:

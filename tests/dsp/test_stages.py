@@ -9,7 +9,7 @@ from pbci.dsp.filters import BandPass, FilterBank, HighPass, Notch
 from pbci.dsp.gaps import GapBridge
 from pbci.dsp.graph import Graph
 from pbci.dsp.resample import Resample, kernel
-from pbci.dsp.riemann import inverse_root, matrices_from, shrink, tangent_vectors
+from pbci.dsp.riemann import inverse_root, matrices_from, tangent_vectors
 from pbci.dsp.spatial import AverageReference, Pick
 from pbci.dsp.windows import Covariance, Welch, Window
 
@@ -126,7 +126,7 @@ def test_gaps_are_interpolated_or_held_and_measured_across_chunks():
 
 def test_tangent_vectors_equal_pyriemann():
     signals = np.random.default_rng(1).normal(size=(8, 4, 50))
-    covariances = shrink(signals @ signals.swapaxes(1, 2), 0.1)
+    covariances = signals @ signals.swapaxes(1, 2)
     space = TangentSpace().fit(covariances)
     whitener = inverse_root(space.reference_)
     vectors = tangent_vectors(whitener @ covariances @ whitener)
