@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from pbci.calibration.fitting import common_montage
+from pbci.calibration.fitting import common_montage, refuse_copies
 from pbci.calibration.holding_out import HoldOut
 from pbci.calibration.labels import Labelling
 from pbci.calibration.validation import (
@@ -74,7 +73,7 @@ def evaluate(
 ) -> Evaluation:
     """An option goes to each pipeline that has it; `csp.filters` to that pipeline alone."""
     everything = [*study.recordings, *study.test]
-    _refuse_copies(everything)
+    refuse_copies(everything)
     montage = common_montage(everything)
     shared = _share_options(list(dict.fromkeys(names or PIPELINES)), options or {}, study.target)
     pipelines = {name: _build(name, montage, own) for name, own in shared.items()}
@@ -184,15 +183,6 @@ def _on_scale(test: Windows, levels: tuple[str, ...]) -> Windows:
         )
     label = np.where(test.is_baseline, BASELINE, places[test.label])
     return replace(test, label=label, levels=levels)
-
-
-def _refuse_copies(recordings: Sequence[Recording]) -> None:
-    for (first, one), (second, other) in combinations(enumerate(recordings, 1), 2):
-        if np.array_equal(one.samples.data, other.samples.data, equal_nan=True):
-            raise PbciError(
-                f"Recordings {first} and {second} (counting --test last) hold the same samples, so "
-                "a model would be tested on what it has learnt. Give each recording once."
-            )
 
 
 def _share_options(

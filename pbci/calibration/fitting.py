@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import combinations
 from typing import Any
+
+import numpy as np
 
 from pbci.calibration.labels import Labelling
 from pbci.calibration.validation import cross_decide
@@ -38,19 +41,31 @@ def calibrate(
     progress: Progress = ignore_progress,
 ) -> Calibration:
     labelling = labelling or Labelling()
+    refuse_copies(recordings)
     method = make_pipeline(pipeline, common_montage(recordings), options or {})
     windows, rejections = collect_windows(method, recordings, labelling, progress)
     folds = default_folds(windows)
     held_out = cross_decide(method, windows, folds, progress)
+    validation = judge(windows, held_out, folds, rejections)
+    warnings = (*labelling.unmatched(recordings), *validation.warnings)
     model = Model(
         method,
         method.fit(windows),
         windows.levels,
-        judge(windows, held_out, folds, rejections),
+        validation.model_copy(update={"warnings": warnings}),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=any(recording.info.simulated for recording in recordings),
     )
     return Calibration(model, recordings, labelling, windows, held_out, rejections)
+
+
+def refuse_copies(recordings: Sequence[Recording]) -> None:
+    for (first, one), (second, other) in combinations(enumerate(recordings, 1), 2):
+        if np.array_equal(one.samples.data, other.samples.data, equal_nan=True):
+            raise PbciError(
+                f"Recordings {first} and {second} hold the same samples, so a model would be "
+                "tested on what it has learnt. Give each recording once."
+            )
 
 
 def common_montage(recordings: Sequence[Recording]) -> Montage:

@@ -45,8 +45,7 @@ class Labelling:
     def translate(self, marker: Marker) -> Marker:
         """The marker under its level's name, where one is mapped to it."""
         name, values = marker.parse()
-        # BrainVision markers read "Stimulus/S 12"; users know them as "S 12".
-        description = name.rpartition("/")[2].strip()
+        description = _description(name)
         level = self.mapping.get(name) or self.mapping.get(description, description)
         if level not in self.levels + _CONTROLS:
             return marker
@@ -73,6 +72,16 @@ class Labelling:
                 blocks.append(Block(name, marker.stamp, min(stop, end_of_file), values))
         return [block for block in blocks if block.stop > block.start]
 
+    def unmatched(self, recordings: Sequence[Recording]) -> list[str]:
+        """A warning for each mapped marker that never comes: most likely it is mistyped."""
+        names = {marker.parse()[0] for each in recordings for marker in each.markers}
+        names |= set(map(_description, names))
+        return [
+            f"The marker {name!r}, mapped to {level}, never occurs. Check its spelling."
+            for name, level in self.mapping.items()
+            if name not in names and level != "discard"
+        ]
+
     def levels_in(self, recordings: Sequence[Recording]) -> tuple[str, ...]:
         """The levels that have blocks; raises unless there are two."""
         found = {block.level for recording in recordings for block in self.blocks(recording)}
@@ -86,3 +95,8 @@ class Labelling:
             f"There {cause}; calibration needs two of {', '.join(LEVELS)}. {seen} "
             "Map your own markers with --label LEVEL=MARKER, or give a table with --events."
         )
+
+
+def _description(name: str) -> str:
+    """BrainVision markers read "Stimulus/S 12"; users know them as "S 12"."""
+    return name.rpartition("/")[2].strip()

@@ -3,8 +3,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from pbci import PbciError
 from pbci.acquisition.simulator import SimulatedOperator
 from pbci.calibration.fitting import calibrate
+from pbci.calibration.labels import Labelling
 from pbci.pipelines.folds import default_folds
 from pbci.streams import Chunk, Recording
 
@@ -24,10 +26,12 @@ def verdicts(**settings):
     return Counter(map(verdict, range(100)))
 
 
+@pytest.mark.timeout(600)
 def test_drift_without_an_effect_is_rarely_usable():
     assert verdicts(effect=0, drift=3)["usable"] <= 7
 
 
+@pytest.mark.timeout(600)
 def test_the_ordinary_effect_is_nearly_always_usable():
     assert verdicts()["usable"] >= 90
 
@@ -76,3 +80,16 @@ def test_folds_hold_out_whole_blocks_or_whole_recordings():
     assert all(
         not np.isin(many.recording[~f], many.recording[f]).any() for f in default_folds(many)
     )
+
+
+def test_a_recording_given_twice_is_refused():
+    with pytest.raises(PbciError, match="1 and 2 hold the same samples"):
+        calibrate([simulated(["rest", "high"])] * 2)
+
+
+def test_a_mapped_marker_that_never_comes_is_named():
+    labelling = Labelling.parse(["low=rest", "medium=S 7"])
+    result = calibrate([simulated(["rest", "high"] * 2)], labelling=labelling).model.validation
+    assert [text.split(",")[0] for text in result.warnings if "never" in text] == [
+        "The marker 's 7'"
+    ]
