@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import logging
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -17,6 +18,8 @@ from pbci.client._currency import Currency, Received
 from pbci.client._inbox import Inbox
 from pbci.errors import PbciError
 from pbci.messages import PROTOCOL, Level, Message, Score, Topic
+
+logger = logging.getLogger("pbci.client")
 
 DEFAULT_URL = "ws://127.0.0.1:8765"
 
@@ -55,12 +58,15 @@ class AsyncClient:
         asked = ",".join(sorted(self._topics | {"score", "state", "operators"}))
         self._query = {"topics": asked, "operator": operator, "rate": rate, "since": None}
         self._options: dict[str, Any] = {"ssl": ssl} if ssl else {}
+        if token and not (token.isascii() and token.strip().isprintable()):
+            raise PbciError("The token holds a character that no token can. Copy it again.")
         if token:
             self._options["additional_headers"] = {"Authorization": f"Bearer {token.strip()}"}
         self._currency = Currency(operator, rate, max_age)
         self._inbox = Inbox()
         self._socket: ClientConnection | None = None
         self._tried = asyncio.Event()
+        self._outage_is_logged = False
         self._answers: dict[int | str | None, asyncio.Future[Message | None]] = {}
         self._request_ids = itertools.count(1)
         self._tasks: list[asyncio.Task[None]] = []
@@ -186,13 +192,21 @@ class AsyncClient:
                 with suppress(ValueError, KeyError, TypeError):
                     detail = json.loads(detail)["detail"]
                 raise PbciError(f"{self._address} refused with {status}: {detail}") from None
+            self._log_outage(error)
         except SSLCertVerificationError as error:
             raise PbciError(
                 f"The certificate of {self._address} is not trusted ({error.verify_message}). "
                 "Pass an SSLContext that trusts it as `ssl`."
             ) from None
-        except (OSError, EOFError, WebSocketException):
-            pass
+        except (OSError, EOFError, WebSocketException) as error:
+            self._log_outage(error)
+
+    def _log_outage(self, error: Exception) -> None:
+        """Once, since a wrong port or scheme would otherwise look like a quiet service."""
+        if not self._outage_is_logged:
+            cause = str(error) or "no answer"
+            logger.warning("No connection to %s (%s). Trying again.", self._address, cause)
+        self._outage_is_logged = True
 
     async def _follow(self, socket: ClientConnection) -> None:
         first = json.loads(await socket.recv())
@@ -207,7 +221,7 @@ class AsyncClient:
         self._currency.note_overview(first, is_hello=True)
         self._query["since"] = self._query["since"] or first["seq"]
         self._inbox.put(first)
-        self._socket = socket
+        self._socket, self._outage_is_logged = socket, False
         self._tried.set()
         in_time = time.monotonic()
         async for text in socket:

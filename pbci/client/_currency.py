@@ -34,7 +34,8 @@ class Currency:
     """Written by one thread, and read by any."""
 
     def __init__(self, operator: str | None, rate: float | None, max_age: float | None) -> None:
-        self._operator, self._rate, self._max_age = operator, rate, max_age
+        self._named = [name.strip() for name in (operator or "").split(",") if name.strip()]
+        self._rate, self._max_age = rate, max_age
         self._intervals: dict[str, float] = {}
         self._held: dict[str, _Held] = {}
         self._reported: set[str | None] = set()
@@ -78,16 +79,16 @@ class Currency:
     def newly_stale(self) -> list[Stale]:
         now = time.monotonic()
         stale: list[str | None] = [name for name, held in self._held.items() if held.until <= now]
-        expected: list[str | None] = [self._operator] if self._operator else [*self._intervals]
+        expected: list[str | None] = [*(self._named or self._intervals)]
         for name in expected or ([] if self._replay_ends else [None]):
             if name not in self._held and now - self._waiting_since > self._life(name):
                 stale.append(name)
         return self._report(stale)
 
     def current(self, operator: str | None) -> Score | None:
-        held, name = self._held, operator or self._operator
-        if name is None:
-            names = list(self._intervals or held)
+        held, name = self._held, operator
+        if not name:
+            names = self._named or list(self._intervals or held)
             if len(names) > 1:
                 raise PbciError(f"There are several operators: {', '.join(names)}. Name one.")
             name = names[0] if names else ""

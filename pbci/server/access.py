@@ -40,6 +40,11 @@ def _origin(text: str) -> str:
     return origin.removesuffix({"http": ":80", "https": ":443"}.get(scheme, ""))
 
 
+def _with_plus(token: bytes) -> bytes:
+    """The `+` of a base64 token that is pasted into an address arrives as a space."""
+    return token.replace(b" ", b"+")
+
+
 class Access:
     """For a service that listens on `host`. `hosts` are further names that it is reached by."""
 
@@ -51,7 +56,13 @@ class Access:
         hosts: Iterable[str] = (),
         origins: Iterable[str] = (),
     ) -> None:
-        self._token = (token or "").strip().encode(errors="replace")
+        token = (token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise PbciError(
+                "The token holds a character that cannot be sent in a header. "
+                "Set PBCI_TOKEN (or --token) to letters from A to Z, digits and hyphens."
+            )
+        self._token = _with_plus(token.encode())
         if not self._token and not is_loopback(host):
             raise PbciError(
                 f"--host {host} would let other machines read EEG and workload, so it needs a "
@@ -80,4 +91,4 @@ class Access:
         return origin in (f"http://{own}", f"https://{own}") or origin in self.origins
 
     def allows_token(self, offered: bytes) -> bool:
-        return not self._token or hmac.compare_digest(offered, self._token)
+        return not self._token or hmac.compare_digest(_with_plus(offered), self._token)

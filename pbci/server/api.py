@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
+from starlette.types import Receive, Scope, Send
 
 from pbci import __version__
 from pbci.errors import PbciError
@@ -66,7 +67,16 @@ def create_api(roster: Roster, access: Access, most_clients: int) -> FastAPI:
 
     app.router.add_websocket_route(_STREAM, Clients(roster, most_clients).serve)
     app.include_router(shared_routes(roster))
+    app.router.default = _no_route
     return app
+
+
+async def _no_route(scope: Scope, receive: Receive, send: Send) -> None:
+    if scope["type"] != "websocket":
+        raise HTTPException(404)
+    # Left alone this is a bare 403, which here means a foreign origin or host.
+    text = f"There is no WebSocket at this path. The scores are at {_STREAM}."
+    await _detail(404, text)(scope, receive, send)
 
 
 def _detail(status: int, text: str, headers: Mapping[str, str] | None = None) -> Response:

@@ -1,6 +1,7 @@
 """What clients send, over HTTP and over the WebSocket."""
 
 import re
+import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
@@ -93,4 +94,4 @@ def _finding(error: Mapping[str, Any]) -> str:
     if kind == "missing":
         return f"`{place}` is missing"
     rule = re.sub(r"^(Input|String) |, unable to .*", "", error["msg"])
-    return f"`{place}` {rule}, not {found!r:.60}"
+    return f"`{place}` {rule}, not {reprlib.repr(found)}"

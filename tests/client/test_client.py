@@ -98,13 +98,22 @@ def test_it_sends_markers_and_baselines_and_wants_one_operator_named(served):
         wait_until(lambda: (client.current("b") or {}).get("reason") == "baseline")
 
 
-def test_it_waits_for_a_service_that_is_not_there_yet(tmp_path, monitoring_recording):
+def test_it_follows_several_named_operators(served):
+    with Client(served.url, operator="a, absent", topics=[], max_age=1) as client:
+        take_until(client, is_a("stale", operator="absent"))
+        wait_until(lambda: client.current("a"))
+        with pytest.raises(PbciError, match="Name one"):
+            client.state()
+
+
+def test_it_waits_for_a_service_that_is_not_there_yet(tmp_path, monitoring_recording, caplog):
     with listen("127.0.0.1", 0) as free:
         port = free.getsockname()[1]
     with Client(f"127.0.0.1:{port}", max_age=0.5) as client:
         assert client.receive(60) == {"type": "stale", "operator": None}
         with pytest.raises(TimeoutError):
             client.receive(0.05)
+        assert caplog.text.count(f"No connection to ws://127.0.0.1:{port}") == 1
         with playing(tmp_path, monitoring_recording, None, port=port):
             wait_until(client.current)
 
@@ -112,8 +121,10 @@ def test_it_waits_for_a_service_that_is_not_there_yet(tmp_path, monitoring_recor
 def test_mistakes_are_raised_not_retried(served):
     with pytest.raises(PbciError, match="topics"), Client(served.url, topics=["scores"]):
         pass
-    with pytest.raises(PbciError, match="refused with 403"), Client(f"{served.url}/elsewhere"):
+    with pytest.raises(PbciError, match=r"404.*no WebSocket"), Client(f"{served.url}/elsewhere"):
         pass
+    with pytest.raises(PbciError, match="token"):
+        Client(served.url, token="\N{LEFT DOUBLE QUOTATION MARK}pasted")
     with pytest.raises(PbciError, match="not the address"):
         Client("ftp://127.0.0.1")
     with pytest.raises(PbciError, match="`with`"):

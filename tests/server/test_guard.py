@@ -11,7 +11,7 @@ from pbci.server.access import Access
 from pbci.server.limits import MOST_BYTES
 from tests.server.serving import playing, receive
 
-TOKEN = "correct-horse"
+TOKEN = "correct+horse/="
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 PAGE = "http://localhost:8000"
 
@@ -109,6 +109,8 @@ def test_any_address_but_loopback_needs_a_token(host, token):
 def test_bad_settings_are_refused():
     with pytest.raises(PbciError, match="PBCI_TOKEN"):
         Access(hosts=["eeg.example"])
+    with pytest.raises(PbciError, match="cannot be sent"):
+        Access(token="clé")
     for origin in ("*", "null", "localhost:8000", "http://*.example", f"{PAGE}/page.html"):
         with pytest.raises(PbciError, match="not an origin"):
             Access(origins=[origin])
