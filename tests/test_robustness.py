@@ -48,6 +48,10 @@ def whole_samples_nan(data, t, rng):
     data[:, rng.random(len(t)) < 0.02] = np.nan
 
 
+def corrupt(data, t, rng):
+    data[P3, [2000, 6000]] = 1e30, -np.inf
+
+
 def flat(data, t, rng):
     data[P3] = 0
 
@@ -86,8 +90,8 @@ def average_reference(data, t, rng):
 
 @pytest.mark.parametrize(
     "fault",
-    [offset(4e3), offset(6e4), mains(50), mains(60), scattered_nan, whole_samples_nan],
-    ids=["4 mV", "60 mV", "50 Hz", "60 Hz", "scattered NaN", "whole samples NaN"],
+    [offset(4e3), offset(6e4), mains(50), mains(60), scattered_nan, whole_samples_nan, corrupt],
+    ids=["4 mV", "60 mV", "50 Hz", "60 Hz", "scattered NaN", "whole samples NaN", "corrupt"],
 )
 def test_fault_leaves_scores_alone(model, monitoring_recording, fault):
     assert_same_scores(model, monitoring_recording, altered(monitoring_recording, fault))

@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `pbci --help` is instant.
 """
 
+import io
 import logging
 import os
 import pkgutil
@@ -47,6 +48,8 @@ def main() -> None:
     # The matrices are small: more threads make them slower, and take cores from the simulator.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has µ, or a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("pbci").setLevel(logging.INFO)
     try:

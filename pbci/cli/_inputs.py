@@ -75,10 +75,8 @@ def check_output(path: Path, inputs: Sequence[Path]) -> None:
 
 
 def printable(text: str) -> str:
-    """A name from a file or the network must neither steer the terminal nor fail to encode."""
-    encoding = sys.stdout.encoding or "utf-8"
-    shown = "".join(letter if letter.isprintable() else "?" for letter in text)
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    """A name from a file or the network must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 @contextmanager

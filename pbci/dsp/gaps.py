@@ -4,6 +4,8 @@ import numpy as np
 
 from pbci.streams import Array
 
+_CORRUPT = 1e10  # no converter gives this much: such a sample is as missing as NaN
+
 
 class GapBridge:
     """Interpolates where the far side of a gap has arrived, and holds the last value where not."""
@@ -16,7 +18,7 @@ class GapBridge:
     def __call__(self, data: Array) -> Array:
         data = data.astype(np.float64)
         self.longest[:] = 0
-        if np.isfinite(data.sum()):
+        if np.abs(data).max() < _CORRUPT:
             self._open[:] = 0
         else:
             for row, channel in enumerate(data):
@@ -25,7 +27,7 @@ class GapBridge:
         return data
 
     def _fill(self, row: int, channel: Array) -> None:
-        known = np.flatnonzero(np.isfinite(channel))
+        known = np.flatnonzero(np.abs(channel) < _CORRUPT)
         gaps = np.diff([-1 - self._open[row], *known, len(channel)]) - 1
         self.longest[row], self._open[row] = gaps.max(), gaps[-1]
         places, values = known, channel[known]
