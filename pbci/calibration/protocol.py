@@ -75,7 +75,7 @@ class Protocol(BaseModel):
             raise ValueError(f"levels of {self.task} run from 0 (rest) to {hardest}")
         least, answer = self._first_answer(difficulties[-1])
         if self.block_seconds < least:
-            raise ValueError(f"block_seconds is too short for {answer}, which takes {least:g}")
+            raise ValueError(f"block_seconds is too short for {answer}, which takes {least:g} s")
         return self
 
     def _first_answer(self, difficulty: int) -> tuple[float, str]:

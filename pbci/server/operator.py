@@ -33,6 +33,11 @@ _HEARTBEAT_SECONDS = 0.5
 _STUCK_SECONDS = 2.0
 
 
+class NoAnswer(PbciError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"Operator {name!r} does not answer. Remove it and add it again.")
+
+
 class Operator:
     """Public methods may be called from any thread; the work happens on the operator's own.
 

@@ -17,7 +17,7 @@ from pbci.pipelines.model import Model
 from pbci.recordings.recorder import Recorder
 from pbci.server.limits import MOST_OPERATORS
 from pbci.server.names import check_operator_id
-from pbci.server.operator import Operator
+from pbci.server.operator import NoAnswer, Operator
 from pbci.server.roster import Roster, UnknownOperator
 from pbci.server.score_outlet import ScoreOutlet
 from pbci.state import Thresholds
@@ -156,4 +156,4 @@ async def _answer(name: str, future: Future[T]) -> T:
     try:
         return await asyncio.wait_for(asyncio.wrap_future(future), _ANSWER_SECONDS)
     except TimeoutError:
-        raise PbciError(f"Operator {name!r} does not answer. Remove it and add it again.") from None
+        raise NoAnswer(name) from None

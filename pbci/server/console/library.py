@@ -8,7 +8,7 @@ from typing import Any
 from pbci.calibration.model_file import load_model
 from pbci.errors import PbciError
 from pbci.pipelines.model import Model
-from pbci.server.operator import Operator
+from pbci.server.operator import NoAnswer, Operator
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +51,12 @@ class Library:
         """None if there is no such model. Raises if it does not fit the stream."""
         model = self._models().get(name)
         if model:
-            self.operator.use_model(model).result(PATIENCE_SECONDS)
+            switch = self.operator.use_model(model)
+            try:
+                switch.result(PATIENCE_SECONDS)
+            except TimeoutError:
+                switch.cancel()  # or it would happen unannounced, whenever the thread wakes
+                raise NoAnswer(self.operator.name) from None
         return model
 
     def _models(self) -> dict[str, Model]:

@@ -1,6 +1,7 @@
 import json
 import stat
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from pbci.acquisition.simulator import CHANNELS, SimulatedOperator
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
 from pbci.calibration.model_file import load_model, save_model
+from pbci.server.console import library
 from tests.server.serving import is_a, playing
 from tests.support import has_workload, receive_until, wait_until
 
@@ -165,6 +167,21 @@ def test_models_are_switched_by_id_and_never_by_path(serve, model, tmp_path):
     assert switch("../outside") == (404, "old")
     assert switch("given") == (200, "given")
     assert http.get("/v1/operators/default/models/..%2Foutside/report").status_code == 404
+
+
+def test_a_switch_that_a_stuck_operator_misses_is_refused_for_good(
+    serve, model, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(library, "PATIENCE_SECONDS", 0.05)
+    (folder := tmp_path / "operators" / "default").mkdir(parents=True)
+    save_model(model, folder / "me.pbci")
+    served, release = serve(), threading.Event()
+    operator = served.service.find("default")
+    operator.call(lambda: release.wait(60))
+    response = served.http.put("/v1/operators/default/model", json={"id": "me"})
+    release.set()
+    assert "does not answer" in response.json()["detail"]
+    assert operator.call(lambda: operator.monitor.model).result(60) is None
 
 
 def test_the_signal_check_gets_traces_places_and_the_measured_rate(tmp_path):
