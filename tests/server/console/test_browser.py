@@ -71,7 +71,8 @@ def do_nback(page, served, finished, *, keys):
 
 def test_from_the_signal_check_through_a_calibration_to_a_live_score(page, serve, tmp_path):
     (tmp_path / "protocols").mkdir()
-    shutil.copy(PROTOCOL, tmp_path / "protocols")
+    for name in ("quick.yaml", "copy.yaml"):
+        shutil.copy(PROTOCOL, tmp_path / "protocols" / name)
     served = serve()
     page.add_init_script(WATCH_BLOCKS)
     page.goto(served.url)
@@ -80,7 +81,7 @@ def test_from_the_signal_check_through_a_calibration_to_a_live_score(page, serve
     expect(page.get_by_text("250.0 Hz")).to_be_visible()
 
     page.get_by_role("link", name="Continue to calibration").press("Enter")
-    page.get_by_role("radio", name="Quick n-back").press("Space")
+    page.get_by_role("radio", name=re.compile("Quick n-back.*copy")).press("Space")
     press(page, "Continue")
     press(page, "Start")
     right = {"yes": "ArrowLeft", "no": "ArrowRight"}
@@ -153,6 +154,7 @@ def test_the_monitor_never_shows_an_old_value_and_keeps_markers_as_text(page, se
     value, state, number = page.locator(".gauge .value"), page.locator(".state"), re.compile(r"\d")
     expect(value).to_have_text(number)
     expect(page.locator(".features")).to_contain_text("Theta")
+    assert page.locator(".features").evaluate("list => list.scrollHeight <= list.clientHeight")
 
     text = '=1+1,"<img src=x>"'
     page.get_by_label("Marker", exact=True).fill(text)
@@ -170,6 +172,9 @@ def test_the_monitor_never_shows_an_old_value_and_keeps_markers_as_text(page, se
     serve(model, access=Access(token=token), port=served.port)
     press(page, "Take a baseline")
     expect(state).to_have_text("Baseline")
+    press(page, "Discard the baseline")
+    expect(page.locator(".markers")).to_contain_text("discard")
+    expect(value).to_have_text(number)
 
     with page.expect_download() as download:
         press(page, "Export CSV")

@@ -59,6 +59,7 @@ function chooser(protocols, onsubmit) {
   const rank = ({ name, task }) => (name.startsWith("subtraction") ? 0 : task === "external" ? 2 : 1);
   const sorted = protocols.toSorted((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name));
   const first = sorted.find(({ error }) => !error);
+  const sharesTitle = (name, title) => title && protocols.some((other) => other.title === title && other.name !== name);
   const choices = sorted.map(({ name, title, description, seconds, file, error }) =>
     h(
       "label.protocol",
@@ -66,6 +67,7 @@ function chooser(protocols, onsubmit) {
       h("input", { type: "radio", name: "protocol", value: name, checked: name === first?.name, disabled: Boolean(error) }),
       h("h3", title ?? name),
       h("span.fine", seconds && `${Math.max(1, Math.round(seconds / 60))} min`),
+      sharesTitle(name, title) && h("code", name),
       h("p.fine", error ?? description),
     ),
   );
@@ -148,8 +150,8 @@ function outcome({ state, message, model, operator, recordings }, actions) {
     ];
   }
   const figures = [
-    model.accuracy !== null && stat(model.accuracy.toFixed(2), "Held-out accuracy; chance is 0.50"),
-    model.interval && stat(model.interval.map((end) => end.toFixed(2)).join("–"), "95 % interval"),
+    model.accuracy !== null && stat(words.figure(model.accuracy), "Held-out accuracy; chance is 0.50"),
+    model.interval && stat(model.interval.map(words.figure).join("–"), "95 % interval"),
     stat(model.blocks, "Blocks"),
   ];
   return [

@@ -85,21 +85,25 @@ function featuresCard(signal, fresh) {
     });
     fill(list, rows.length ? rows : h("p.soft", "None yet."));
   });
-  return h("section.card", h("h2", "Features"), h("div.fill", list));
+  return h("section.card", h("h2", "Features"), list);
 }
 
 function modelCard(feed, signal) {
   const { id } = feed.about;
   const [about, report] = [h("div.notes"), h("span.row")];
   const choice = h("select", { "aria-label": "Model", hidden: true });
-  const takeBaseline = attempt(() => request("POST", path`operators/${id}/baseline`, {}));
-  const baseline = h("button", { onclick: takeBaseline, title: "A short rest that anchors the score to today" }, "Take a baseline");
+  const isResting = () => feed.current.reason === "baseline";
+  const takeBaseline = () => request("POST", path`operators/${id}/baseline`, {});
+  const discardBaseline = () => request("POST", path`operators/${id}/markers`, { text: "discard" });
+  const onclick = attempt(() => (isResting() ? discardBaseline() : takeBaseline()));
+  const baseline = h("button", { onclick, title: "30 seconds of rest that anchor the score to today" });
   const calibrate = h("a.button.primary", { href: path`#/calibrate/${id}` }, "Calibrate");
   every(0.25, signal, () => {
     const { model } = feed.about;
     baseline.hidden = !model;
     calibrate.hidden = Boolean(model);
-    baseline.disabled = !live.connected || ["baseline", "no_signal"].includes(feed.current.reason);
+    baseline.disabled = !live.connected || feed.current.reason === "no_signal";
+    setText(baseline, isResting() ? "Discard the baseline" : "Take a baseline");
     refill(about, model, () => {
       if (!model) return h("p.soft", "This operator has no model in use.");
       const facts = `${model.pipeline} · ${words.dateAndTime(model.created)}`;

@@ -17,7 +17,7 @@ function tile(feed, signal) {
     line.draw();
     setText(facts, [quality, verdict && `${verdict} model`, stream?.simulated && "simulated", seat].filter(Boolean).join(" · "));
   });
-  return h("a.card", { href: path`#/monitor/${id}` }, h("h3", id), facts, dial.element, line.element);
+  return h("a.card", { href: path`#/monitor/${id}` }, h("h3", id), dial.element, line.element, facts);
 }
 
 export function overview(signal) {

@@ -77,10 +77,12 @@ export function trace(feed, signal, { bare = false } = {}) {
       const [at, top] = [x(marker.x - end), y(1)];
       const text = marker.text.replace(/( \w+=\S+)+$/, "");
       const label = text.length > 24 ? `${text.slice(0, 23)}…` : text;
-      ctx.stroke(new Path2D(`M${at} ${at > free ? top : top - pixels(1)} V${y(0)}`));
-      if (at > free) continue;
+      const left = at - ctx.measureText(label).width - pixels(0.3);
+      const fits = at <= free && left >= bbox.left;
+      ctx.stroke(new Path2D(`M${at} ${fits ? top - pixels(1) : top} V${y(0)}`));
+      if (!fits) continue;
       ctx.fillText(label, at - pixels(0.3), top - pixels(0.15));
-      free = at - ctx.measureText(label).width - pixels(0.8);
+      free = left - pixels(0.5);
     }
     ctx.restore();
   }
@@ -97,7 +99,7 @@ export function trace(feed, signal, { bare = false } = {}) {
 
   const axis = { show: !bare, stroke: () => palette().soft, font: font(0.87 * rem()), ticks: { show: false } };
   const grid = { stroke: () => faded(palette().line, 0.7), width: 1 };
-  const step = () => (span > 60 ? span / 5 : 10);
+  const step = () => (span > 60 ? span / 5 : holder.clientWidth < 30 * rem() ? 20 : 10);
   const plot = new uPlot(
     {
       width: 400,

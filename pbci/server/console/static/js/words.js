@@ -3,7 +3,7 @@
 export const REASONS = {
   warming_up: ["Warming up", "A score needs a few seconds."],
   baseline: ["Baseline", "Sit still, with eyes open."],
-  no_model: ["No model", "Calibrate to get a score."],
+  no_model: ["No model", "Calibrate, or choose a model."],
   no_signal: ["No signal", "Check the headset."],
   poor_signal: ["Poor signal", "Check the electrodes."],
   artifact: ["Artifact", "Movement or muscle hides it."],
@@ -41,10 +41,13 @@ export function listed(names, most = 8) {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
 }
 
+/** Rounded as in the report and the terminal, where 0.625 goes to the even digit. */
+export const figure = (share) => (share % 0.5 === 0.125 ? share - 0.001 : share).toFixed(2);
+
 export function accuracy({ accuracy, interval }) {
   if (accuracy == null) return "Accuracy not measured";
-  const range = interval ? ` (${interval.map((end) => end.toFixed(2)).join("–")})` : "";
-  return `Accuracy ${accuracy.toFixed(2)}${range}`;
+  const range = interval ? ` (${interval.map(figure).join("–")})` : "";
+  return `Accuracy ${figure(accuracy)}${range}`;
 }
 
 /** [status, labels] for every status but "good". */
