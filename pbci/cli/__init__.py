@@ -22,17 +22,19 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _about(
+def _before_any_command(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Live mental workload from EEG. Start with `pbci demo`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has µ, or a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        callback=_about,
+        callback=_before_any_command,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
@@ -48,8 +50,6 @@ def main() -> None:
     # The matrices are small: more threads make them slower, and take cores from the simulator.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal has µ, or a user's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("pbci").setLevel(logging.INFO)
     try:
