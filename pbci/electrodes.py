@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
+from pbci.once import once
 from pbci.streams import Array
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "o9": "I1", "o10": "I2"}
@@ -13,7 +13,7 @@ _REFERENCES = r"ref|le|lm|linked|avg|av|car|[am][12]|[am]1[+/]?[am]?2"
 _DECORATION = re.compile(rf"^(eeg[\s._:-]*)?(.*?)([\s_:-]+(eeg|{_REFERENCES}))?\.*$", re.I)
 
 
-@cache
+@once
 def _sites() -> dict[str, Array]:
     import mne
 
@@ -21,7 +21,7 @@ def _sites() -> dict[str, Array]:
     return {name: place / np.linalg.norm(place) for name, place in places.items()}
 
 
-@cache
+@once
 def _spellings() -> dict[str, str]:
     return {name.casefold(): name for name in _sites()} | _OLD_NAMES
 

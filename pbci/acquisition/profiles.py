@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +13,7 @@ from pbci.acquisition.units import microvolts_per
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.files import shipped
+from pbci.once import once
 from pbci.streams import Reference
 from pbci.textfiles import read_yaml
 from pbci.validation import validate
@@ -114,7 +114,7 @@ def matches(name: str, patterns: Iterable[str]) -> bool:
     return any(fnmatchcase(name.casefold(), pattern.casefold()) for pattern in patterns)
 
 
-@cache
+@once
 def shipped_profiles() -> Mapping[str, Profile]:
     return read_profiles(shipped("devices.yaml"), {})
 

@@ -13,6 +13,7 @@ from pbci.streams import Chunk, Loss, StreamInfo
 logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
+_READ_SECONDS = 0.3
 _FIRST_RETRY_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 2.0
 
@@ -26,7 +27,7 @@ class Reader:
         self._ready = threading.Condition()
         self._events: list[SourceEvent] = []
         self._ring = RingBuffer(0, 1)
-        self._wake_at = 1
+        self._wake_at = self._period = 1
         self._interrupted = False
         self._trouble: Trouble | None = None
 
@@ -45,14 +46,16 @@ class Reader:
             self._interrupted = True
             self._ready.notify()
 
-    def take(self, timeout: float, samples: int = 1) -> list[SourceEvent]:
-        """All that has come, in pbci's conventions. Waits for `samples`, or for another event."""
+    def take(self, timeout: float, samples: int = 1, period: int = 1) -> list[SourceEvent]:
+        """All that has come, in pbci's conventions. Waits for `samples`, or for another event.
+
+        After those the caller needs samples only every `period`, so the source sleeps between.
+        """
         with self._ready:
-            self._wake_at = samples
+            self._wake_at, self._period = samples, period
             self._ready.wait_for(
                 lambda: self._events or self._interrupted or len(self._ring) >= samples, timeout
             )
-            self._wake_at = 1
             self._empty_ring()
             events, self._events, self._interrupted = self._events, [], False
         return events
@@ -64,8 +67,8 @@ class Reader:
             try:
                 self.source.open()
                 while not self._stopping.is_set():
-                    self.source.samples_awaited = max(1, self._wake_at - len(self._ring))
-                    for event in self.source.read(0.25):
+                    self.source.samples_awaited = self._awaited()
+                    for event in self.source.read(_READ_SECONDS):
                         self._deliver(list(intake.accept(event)))
             except (SourceUnavailable, PbciError) as error:
                 self._report(Trouble(str(error), needs_user=isinstance(error, PbciError)))
@@ -78,6 +81,12 @@ class Reader:
                 _FIRST_RETRY_SECONDS if intake.layout else min(2 * delay, _LONGEST_RETRY_SECONDS)
             )
             self._stopping.wait(delay)
+
+    def _awaited(self) -> int:
+        """Keeps the period while the taker is behind: waking for each chunk would slow it more."""
+        with self._ready:
+            short = self._wake_at - len(self._ring)
+            return short if short > 0 else short % self._period or self._period
 
     def _deliver(self, events: list[SourceEvent]) -> None:
         """At once: a stream taken without its first samples would seem to start with silence."""
@@ -96,6 +105,7 @@ class Reader:
         self._trouble = None
         self._empty_ring()
         self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * info.rate))
+        self._wake_at = self._period = 1
         self._post(info)
 
     def _write(self, chunk: Chunk) -> None:
@@ -119,4 +129,5 @@ class Reader:
             self._events.append(Loss(self._ring.dropped))
             self._ring.dropped = 0
         if len(self._ring):
+            self._wake_at -= len(self._ring)
             self._events.append(self._ring.read())

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -21,6 +21,7 @@ from pbci.server.freshness import Freshness
 from pbci.server.mailbox import Mailbox
 from pbci.server.problems import Problems
 from pbci.server.sinks import Sink, Sinks
+from pbci.server.turns import Turns
 from pbci.state import Thresholds
 from pbci.streams import Chunk, Contact, Loss, Marker, StreamInfo
 
@@ -31,6 +32,7 @@ _WAKE_SECONDS = 0.3
 _SILENCE_SECONDS = 1.2
 _HEARTBEAT_SECONDS = 0.5
 _STUCK_SECONDS = 2.0
+_TURNS = Turns(longest=0.025)  # one for the process, like the GIL
 
 
 class NoAnswer(PbciError):
@@ -69,6 +71,7 @@ class Operator:
         self._mailbox = Mailbox(self.name, self._reader.interrupt)
         self._freshness = Freshness()
         self._last_current = self._last_score = self._last_turn = time.monotonic()
+        self._last_arrival = local_clock()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="pbci-operator", daemon=True)
 
@@ -150,8 +153,11 @@ class Operator:
         self._mailbox.close()
 
     def _turn(self, timeout: float) -> None:
-        frontend = self.monitor.frontend
-        events = self._reader.take(timeout, frontend.samples_to_tick if frontend else 1)
+        if frontend := self.monitor.frontend:
+            period = max(1, math.floor(frontend.step * frontend.info.rate))
+            events = self._reader.take(timeout, frontend.samples_to_tick, period)
+        else:
+            events = self._reader.take(timeout)
         arrival = local_clock()
         self._last_turn = time.monotonic()
         self._mailbox.answer()
@@ -200,11 +206,14 @@ class Operator:
     def _receive(self, chunk: Chunk, arrival: float) -> None:
         assert self.info
         self.samples_received += len(chunk)
+        self._last_arrival = arrival
         self._freshness.arrived(float(chunk.stamps[-1]), arrival)
         try:
             # A second at a time, so that no score grows old waiting for the end of a backlog.
             for piece in chunk.split(math.ceil(self.info.rate)):
-                self._send(self.monitor.push(piece, self._is_current), arrival)
+                with _TURNS.take():
+                    messages = list(self.monitor.push(piece, self._is_current))
+                self._send(messages, arrival)
                 self._last_turn = time.monotonic()
             if self._is_current(float(chunk.stamps[-1])):
                 self._last_current = self._last_turn
@@ -225,12 +234,12 @@ class Operator:
         if silence > _SILENCE_SECONDS if is_live else now - self._last_score >= _HEARTBEAT_SECONDS:
             if is_live:
                 logger.warning("%s: no signal", self.name)
-            self._send([self.monitor.withhold("no_signal", silence)])
+            self._send([self.monitor.withhold("no_signal", local_clock() - self._last_arrival)])
 
-    def _send(self, messages: Iterable[OperatorMessage], arrival: float | None = None) -> None:
+    def _send(self, messages: list[OperatorMessage], arrival: float | None = None) -> None:
         batch: list[OperatorMessage] = []
         scores: list[Score] = []
-        for message in list(messages):
+        for message in messages:
             if message["type"] == "score":
                 if not self._stamp(message, arrival):
                     continue

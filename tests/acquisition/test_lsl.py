@@ -251,6 +251,21 @@ def test_a_quiet_source_gives_no_signal_and_its_backlog_never_passes_as_current(
     assert min(score["lsl_time"] for score in later) > resumed - 2.5
 
 
+def test_t_does_not_run_ahead_of_a_stream_that_opens_with_a_backlog(name, scores):
+    operator, published = scores
+    outlet, rng = make_outlet(name), np.random.default_rng(0)
+    wait_until(outlet.have_consumers)
+    first = local_clock()
+    wait_until(lambda: local_clock() > first + 6)
+    outlet.push_chunk(rng.normal(0, 20, (750, 2)), (first + np.arange(750) / 250).tolist())
+    wait_until(lambda: operator.samples_received == 750)
+    earlier = len(published)
+    wait_until(lambda: len(published) > earlier)
+    score = published[-1]
+    assert score["reason"] == "no_signal"
+    assert 2.9 < score["t"] <= score["lsl_time"] - first
+
+
 def test_pbci_devices_lists_profiles_and_streams(name):
     outlet = make_outlet(f"{name}\x1b[2J")
     result = run_pbci("devices")

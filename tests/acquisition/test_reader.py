@@ -134,3 +134,14 @@ def test_take_can_be_interrupted():
     with reading(Scripted()) as events:
         events.reader.interrupt()
         assert events.reader.take(timeout=1000) == []
+
+
+def test_the_source_keeps_sleeping_from_score_to_score_while_the_consumer_is_busy():
+    source = Scripted(INFO, signal(2))
+    with reading(source) as events:
+        events.until(lambda: events.count)
+        events.reader.take(timeout=0, samples=10, period=25)
+        wait_until(lambda: source.samples_awaited == 10)
+        for count, awaited in ((4, 6), (6, 25), (30, 20)):
+            source.steps.put(signal(count / 250, start=2))
+            wait_until(lambda: source.samples_awaited == awaited)  # noqa: B023
