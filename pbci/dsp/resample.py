@@ -59,7 +59,7 @@ class _RunningResampler:
         recent = np.concatenate([self._history, data], axis=-1)
         self._history = recent[..., count:]
         self._phase += weights.shape[1] * self._down - count * self._up
-        return recent @ weights
+        return np.asarray(recent @ weights)
 
 
 @lru_cache(maxsize=256)

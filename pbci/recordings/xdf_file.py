@@ -181,7 +181,8 @@ class XdfFile:
                 stream.pieces.append(piece)
                 stream.samples += count
         elif tag == xdf.CLOCK_OFFSET and stream and length == 22:
-            stream.offsets.append((position, *struct.unpack_from("<dd", head, body)))
+            measured_at, offset = struct.unpack_from("<dd", head, body)
+            stream.offsets.append((position, measured_at, offset))
         elif tag == xdf.SAMPLES:
             self._damaged_bytes += length
         return end
