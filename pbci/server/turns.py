@@ -15,12 +15,13 @@ class Turns:
 
     def __init__(self, longest: float) -> None:
         self._longest = longest
+        self._next = threading.Lock()  # only the next in line watches the clock
         self._free = threading.Condition()
         self._taken_until = 0.0
 
     @contextmanager
     def take(self) -> Iterator[None]:
-        with self._free:
+        with self._next, self._free:
             while (left := self._taken_until - time.monotonic()) > 0:
                 self._free.wait(left)
             ours = self._taken_until = time.monotonic() + self._longest
