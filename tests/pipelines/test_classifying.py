@@ -38,10 +38,10 @@ def test_a_baseline_cancels_a_change_of_gain(sitting, name):
 
 
 def test_each_recording_is_fitted_against_its_own_baseline(sitting):
-    louder = replace(sitting, samples=replace(sitting.samples, data=sitting.samples.data * 1.3))
     decisions = []
-    for recordings in ([sitting, sitting], [sitting, louder]):
-        calibration = calibrate(recordings, "band-power")
+    for gain in (1.001, 1.3):  # an exact copy would be refused
+        second = replace(sitting.samples, data=sitting.samples.data * gain)
+        calibration = calibrate([sitting, replace(sitting, samples=second)], "band-power")
         windows = calibration.windows[calibration.windows.recording == 0]
         scorer = calibration.model.pipeline.scorer(calibration.model.arrays)
         scorer.anchor(windows[windows.is_baseline].observed)
