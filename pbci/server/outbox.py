@@ -14,7 +14,7 @@ from pbci.server.requests import Subscription
 CAPACITY = 1000  # for the periodic messages, and as much again for the others
 _PERIODIC = frozenset(("score", "features", "quality"))
 _JITTER_SECONDS = 0.01
-_MESSAGES_A_TURN = 16
+_MESSAGES_A_TURN = 4  # more, and asyncio logs each write to a client that has just vanished
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
