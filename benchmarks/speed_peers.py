@@ -27,7 +27,7 @@ from pbci.dsp.filters import FilterBank, HighPass
 from pbci.dsp.graph import Graph
 from pbci.dsp.resample import Resample
 from pbci.dsp.spd import inverse_root, tangent_vectors
-from pbci.dsp.windows import FrameCovariances
+from pbci.dsp.windows import FrameCovariances, WholeFrames
 from pbci.monitor import Monitor
 
 BANDS = ((1.0, 4.0), (4.0, 8.0), (8.0, 13.0), (13.0, 30.0), (30.0, 40.0))
@@ -140,8 +140,8 @@ def mne_lsl(fitted: Fitted) -> Way:
 
 def pbci_stages(fitted: Fitted) -> Way:
     graph = Graph(JOB.rate)
-    stages = HighPass(0.1, 1), Resample(128.0), FilterBank(BANDS), FrameCovariances(2.0)
-    covariances = graph.tap(*stages)
+    resample = Resample(128.0, after=(HighPass(0.1, 1),))
+    covariances = graph.tap(resample, WholeFrames(), FilterBank(BANDS), FrameCovariances(2.0))
     whitener = inverse_root(np.stack([space.reference_ for space in fitted.spaces]))
     weights, bias = fitted.linear.coef_[0], fitted.linear.intercept_[0]
 

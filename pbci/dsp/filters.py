@@ -13,7 +13,8 @@ from pbci.dsp.graph import Process, Stage
 Band = tuple[float, float]
 
 MAINS_HZ = (50.0, 60.0)
-_LONGEST_MATRIX_CHUNK = 128
+LONGEST_MATRIX_CHUNK = 128
+_ALL_PASS = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
 class Filter(Stage):
@@ -55,7 +56,7 @@ class Notch(Filter):
     def design(self, rate: float) -> Array:
         below_nyquist = [hz for hz in self.frequencies if hz < rate / 2]
         stops = [np.r_[signal.iirnotch(hz, hz / self.width, fs=rate)] for hz in below_nyquist]
-        return np.array(stops * 2 or [[1.0, 0, 0, 1, 0, 0]])  # twice, for mains that wanders
+        return np.array(stops * 2 or _ALL_PASS)  # twice, for mains that wanders
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Cascade(Filter):
     filters: tuple[Filter, ...]
 
     def design(self, rate: float) -> Array:
-        return np.concatenate([each.design(rate) for each in self.filters])
+        return np.concatenate([each.design(rate) for each in self.filters] or [_ALL_PASS])
 
 
 class _RunningFilter:
@@ -84,14 +85,14 @@ class _RunningFilter:
         self._stage = stage
         self._rate = rate
         self._sos = _design(stage, rate)
-        self._matrices = lru_cache(8)(lambda count: _chunk_matrices(stage, rate, count))
+        self._matrices = lru_cache(8)(lambda count: chunk_matrices(stage, rate, count))
         self._state: Array | None = None  # (..., channels, 2 × sections)
 
     def __call__(self, data: Array) -> Array:
         if self._state is None:
-            self._state = _steady_state(self._stage, self._rate)[..., None, :] * data[:, :1]
+            self._state = steady_state(self._stage, self._rate)[..., None, :] * data[:, :1]
         count = data.shape[-1]
-        if count > _LONGEST_MATRIX_CHUNK:
+        if count > LONGEST_MATRIX_CHUNK:
             output, self._state = _sosfilt(self._sos, data, self._state)
             return output
         from_data, from_state = self._matrices(count)
@@ -107,7 +108,8 @@ def _design(stage: Filter, rate: float) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _steady_state(stage: Filter, rate: float) -> Array:
+def steady_state(stage: Filter, rate: float) -> Array:
+    """After an input of 1 for ever."""
     sos = _design(stage, rate)
     states = [signal.sosfilt_zi(band) for band in sos.reshape(-1, *sos.shape[-2:])]
     return np.reshape(states, (*sos.shape[:-2], -1))
@@ -122,7 +124,7 @@ def _sosfilt(sos: Array, data: Array, state: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _chunk_matrices(stage: Filter, rate: float, count: int) -> tuple[Array, Array]:
+def chunk_matrices(stage: Filter, rate: float, count: int) -> tuple[Array, Array]:
     """The filter is linear, so a short chunk is two matrix products: far cheaper than sosfilt.
 
     Each row is the output and final state that one unit sample, or one unit of state, causes.

@@ -3,22 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pbci.datatypes import LOWEST_RATE, Chunk, Contact, Reference, StreamInfo
-from pbci.dsp.filters import Cascade, HighPass, Notch
+from pbci.dsp.filters import HighPass, Notch
 from pbci.dsp.graph import Graph
-from pbci.dsp.quality.control import CHECK_SECONDS, QualityControl, SignalQuality
+from pbci.dsp.quality.control import QualityControl, SignalQuality
 from pbci.dsp.quality.gaps import GapBridge
 from pbci.dsp.resample import Resample
 from pbci.dsp.spatial import Pick
 from pbci.dsp.timeline import Timeline
-from pbci.dsp.windows import Window
 from pbci.errors import PbciError
 
 WORKING_RATE = 128.0
-CLEANING = (Cascade((HighPass(0.5), Notch())), Resample(WORKING_RATE))
+CLEANING = Resample(WORKING_RATE, after=(HighPass(0.5), Notch()))
 _LONGEST_BRIDGE_SECONDS = 0.25
 
 
@@ -44,8 +44,7 @@ class Montage:
         return tuple(rows[label.casefold()] for label in self.channels)
 
 
-@dataclass(frozen=True)
-class Tick:
+class Tick(NamedTuple):
     """A moment at which a score is due. The graphs' outputs hold until the next one."""
 
     t: float
@@ -78,11 +77,8 @@ class Frontend:
         self.contact: dict[str, float] = {}
         rows = montage.rows_in(info)
         self._rows = np.array(rows)
-        picked = self.raw.tap(Pick(rows))
-        self._clean = picked.tap(*CLEANING)
-        self._recent = [
-            node.tap(Window(max(CHECK_SECONDS, step))) for node in (picked, self._clean)
-        ]
+        self._picked = self.raw.tap(Pick(rows))
+        self._clean = self._picked.tap(CLEANING)
         self._waiting: list[Chunk] = []
         self._waiting_samples = 0
         self.restart()
@@ -96,14 +92,16 @@ class Frontend:
             self.montage.channels,
             self.info.rate,
             WORKING_RATE,
+            self.step,
             average_reference=self.montage.reference == "average",
         )
         self._received = 0
         self._ticks = 0
+        self._step_samples = self._next_step()
 
     @property
     def samples_to_tick(self) -> int:
-        return max(1, self._next_step() - self._waiting_samples)
+        return max(1, self._step_samples - self._waiting_samples)
 
     def note_contact(self, contact: Contact) -> None:
         self.contact.update(contact.levels)
@@ -112,14 +110,14 @@ class Frontend:
         # Samples wait for their tick: one call of each stage costs less than five.
         self._waiting.append(chunk)
         self._waiting_samples += len(chunk)
-        if self._waiting_samples < self._next_step():
+        if self._waiting_samples < self._step_samples:
             return
         chunk, self._waiting, self._waiting_samples = Chunk.join(self._waiting), [], 0
         edges = [0, *self.timeline.breaks(chunk.stamps), len(chunk)]
         for number, (start, stop) in enumerate(pairwise(edges)):
             if number:
                 self.restart()
-            while start + (count := self._next_step()) <= stop:
+            while start + (count := self._step_samples) <= stop:
                 yield self._tick(chunk[start : start + count])
                 start += count
         if start < stop:
@@ -134,15 +132,19 @@ class Frontend:
             self.timeline.begin_segment(float(chunk.stamps[0]))
         self._received += len(chunk)
         self._ticks += 1
+        self._step_samples = self._next_step()
         self.timeline.advance(chunk.stamps)
         filled = self._ticks * self.step
         self.raw.push(self._bridge(chunk.data))
-        longest = _LONGEST_BRIDGE_SECONDS * self.info.rate
-        has_gap = self._bridge.has_gap and (self._bridge.longest[self._rows] > longest).any()
-        if has_gap or self._control.is_due(filled):
-            missing = self._bridge.longest[self._rows] > longest
-            raw, clean = (node.output for node in self._recent)
-            self._control.check_channels(filled, raw, clean, self.contact, missing)
-        eeg, self.quality = self._control.process(self._clean.output)
+        eeg, self.quality = self._control.process(
+            filled, self._picked.output, self._clean.output, self.contact, self._missing()
+        )
         self.eeg.push(eeg)
         return Tick(self.timeline.t, float(chunk.stamps[-1]), filled, self.quality)
+
+    def _missing(self) -> list[int]:
+        """The montage's rows whose latest gap is too long to bridge."""
+        if not self._bridge.has_gap:
+            return []
+        longest = self._bridge.longest[self._rows]
+        return list(map(int, np.flatnonzero(longest > _LONGEST_BRIDGE_SECONDS * self.info.rate)))

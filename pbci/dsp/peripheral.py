@@ -71,12 +71,12 @@ class Measure:
         return read
 
 
-_SLOWED = (HighPass(0.05), Resample(WORKING_RATE))
+_SLOWED = Resample(WORKING_RATE, after=(HighPass(0.05),))
 
 MEASURES = {  # by the role of the channel
-    "ecg": Measure("heart_rate", (*_SLOWED, BandPass((8, 25), 2), Window(10)), heart_rate),
+    "ecg": Measure("heart_rate", (_SLOWED, BandPass((8, 25), 2), Window(10)), heart_rate),
     "respiration": Measure(
-        "respiration_rate", (*_SLOWED, BandPass((0.1, 0.7), 2), Window(30)), respiration_rate
+        "respiration_rate", (_SLOWED, BandPass((0.1, 0.7), 2), Window(30)), respiration_rate
     ),
     "eda": Measure("skin_conductance", (Window(5.0),), skin_conductance),
 }

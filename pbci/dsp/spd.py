@@ -21,17 +21,20 @@ def logarithm(matrices: Array) -> Array:
     return map_eigenvalues(matrices, np.log)
 
 
-def cayley(matrices: Array) -> Array:
-    """2(C − I)/(C + I): the logarithm to second order, bounded, and far cheaper."""
-    identity = _identity(matrices.shape[-1])
-    return np.asarray(2 * identity - 4 * np.linalg.inv(matrices + identity))
-
-
-def tangent_vectors(whitened: Array, log: Callable[[Array], Array] = logarithm) -> Array:
+def tangent_vectors(whitened: Array) -> Array:
     """(..., n, n) to (..., n(n + 1)/2): the tangent space at the identity."""
-    rows, columns, weights = _upper_triangle(whitened.shape[-1])
-    logarithms = log(whitened).reshape(*whitened.shape[:-2], -1)
-    return np.asarray(logarithms.take(rows * whitened.shape[-1] + columns, axis=-1) * weights)
+    return _vectors_from(logarithm(whitened))
+
+
+def cayley_vectors(whitened: Array) -> Array:
+    """The same from 2(C − I)/(C + I): the logarithm to second order, bounded, and far cheaper."""
+    identity = _identity(whitened.shape[-1])
+    return _vectors_from(2 * identity - 4 * np.linalg.inv(whitened + identity))
+
+
+def _vectors_from(matrices: Array) -> Array:
+    places, weights = _flat_triangle(matrices.shape[-1])
+    return np.asarray(matrices.reshape(*matrices.shape[:-2], -1).take(places, axis=-1) * weights)
 
 
 def matrices_from(vectors: Array) -> Array:
@@ -58,3 +61,9 @@ _identity = lru_cache(maxsize=16)(np.eye)
 def _upper_triangle(size: int) -> tuple[Array, Array, Array]:
     rows, columns = np.triu_indices(size)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+@lru_cache(maxsize=16)
+def _flat_triangle(size: int) -> tuple[Array, Array]:
+    rows, columns, weights = _upper_triangle(size)
+    return rows * size + columns, weights

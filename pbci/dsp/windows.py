@@ -1,5 +1,6 @@
 """Sliding windows, and the measures that are taken over them."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -24,22 +25,40 @@ class Window(Stage):
 
 
 @dataclass(frozen=True)
-class FrameCovariances(Stage):
-    """Of each whole FRAME in the last `seconds` of a zero-mean signal: (frames, ..., n, n).
+class WholeFrames(Stage):
+    """Holds samples back until they fill a FRAME, so that later stages run only when one does."""
 
-    A window's covariance is a mean over its frames, so no sample is multiplied twice.
+    def start(self, rate: float) -> Process:
+        left: Array | None = None
+
+        def cut(data: Array) -> Array:
+            nonlocal left
+            if left is not None:
+                data = np.concatenate([left, data], axis=-1)
+            whole = data.shape[-1] // FRAME * FRAME
+            left = data[..., whole:] if whole < data.shape[-1] else None
+            return data[..., :whole]
+
+        return cut
+
+
+@dataclass(frozen=True)
+class FrameCovariances(Stage):
+    """After WholeFrames: of each frame in the last `seconds`, (frames, bands, n, n).
+
+    The input is (bands, n, samples), with zero mean. A window's covariance is a mean over its
+    frames, so no sample is multiplied twice.
     """
 
     seconds: float
 
     def start(self, rate: float) -> Process:
-        cut = Framer()
         # Frames come first in memory, so that each is written, and read, in one piece.
         window = SlidingBuffer(round(self.seconds * rate / FRAME), order="F")
 
         def covariances(data: Array) -> Array:
-            frames = cut(data).transpose(-2, *range(data.ndim - 1), -1)
-            return window((frames @ (frames.swapaxes(-1, -2) / FRAME)).T).T
+            frames = data.reshape(*data.shape[:2], -1, FRAME).transpose(2, 0, 1, 3)
+            return window((frames @ (frames.mT / FRAME)).T).T
 
         return covariances
 
@@ -79,18 +98,23 @@ class SlidingBuffer:
         return self._store[..., max(0, self._end - length) : self._end]
 
 
-class Framer:
-    """(..., samples) to (..., frames, FRAME). What is left over waits for the next call."""
+class Recent:
+    """The last `length` samples, for a window that is seldom read: only reading copies them."""
 
-    def __init__(self) -> None:
-        self._left: Array | None = None
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._chunks: deque[Array] = deque()
+        self._count = 0
 
-    def __call__(self, data: Array) -> Array:
-        if self._left is not None:
-            data = np.concatenate([self._left, data], axis=-1)
-        count = data.shape[-1] // FRAME
-        self._left = data[..., count * FRAME :]
-        return data[..., : count * FRAME].reshape(*data.shape[:-1], count, FRAME)
+    def add(self, data: Array) -> None:
+        """Keeps `data` itself, which must not be written to afterwards."""
+        self._chunks.append(data)
+        self._count += data.shape[1]
+        while self._count - self._chunks[0].shape[1] >= self._length:
+            self._count -= self._chunks.popleft().shape[1]
+
+    def read(self) -> Array:
+        return np.concatenate(self._chunks, axis=1)[:, -self._length :]
 
 
 def welch(data: Array, rate: float, segment: int) -> Array:

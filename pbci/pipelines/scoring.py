@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,7 @@ _CONTRADICTED = "Its scores contradicted the labels that refined it. Check it, o
 _REFINED = "Refined in use. The verdict and its figures are those of the calibration before that."
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     workload: float | None = None
     sustained: float | None = None
     reason: Reason | None = None

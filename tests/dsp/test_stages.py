@@ -10,25 +10,30 @@ from pbci.dsp.graph import Graph
 from pbci.dsp.quality.gaps import GapBridge
 from pbci.dsp.resample import Resample, kernel
 from pbci.dsp.spatial import AverageReference, Pick
-from pbci.dsp.spd import cayley, inverse_root, matrices_from, tangent_vectors
-from pbci.dsp.windows import FrameCovariances, Welch, Window
+from pbci.dsp.spd import cayley_vectors, inverse_root, matrices_from, tangent_vectors
+from pbci.dsp.windows import FrameCovariances, Recent, Welch, WholeFrames, Window
 
 RATE = 250.0
 DATA = np.random.default_rng(0).normal(100, 20, (3, 1500))
 BANK = FilterBank(((4, 8), (8, 13)))
+RESAMPLERS = Resample(128.0), Resample(300.0, after=(HighPass(0.5), Notch()))
 CUTS = st.lists(st.integers(1, DATA.shape[1] - 1), unique=True, max_size=60).map(sorted)
 
 
 def outputs(stages, cuts=(), data=DATA, rate=RATE):
     graph = Graph(rate)
     node = graph.tap(*stages)
-    for chunk in np.split(data, cuts, axis=1):
+    for chunk in np.split(data, cuts, axis=-1):
         graph.push(chunk)
         yield node.output.copy()
 
 
 def streamed(stages, cuts=(), **kwargs):
     return np.concatenate(list(outputs(stages, cuts, **kwargs)), axis=-1)
+
+
+def covariances(seconds):
+    return [WholeFrames(), FrameCovariances(seconds)]
 
 
 def scipy_filtered(sos):
@@ -77,8 +82,8 @@ def test_window_measures_equal_scipy_and_numpy():
     np.testing.assert_allclose(density, signal.welch(last, RATE, nperseg=250)[1])
     last = DATA[:, 1488 - 256 : 1488]  # the last whole frame ends here
     centred = DATA - last.mean(1, keepdims=True)
-    (frames,) = outputs([FrameCovariances(2.0)], data=centred, rate=128)
-    np.testing.assert_allclose(frames.mean(axis=0), np.cov(last, bias=True))
+    (frames,) = outputs(covariances(2.0), data=centred[None], rate=128)
+    np.testing.assert_allclose(frames.mean(axis=0)[0], np.cov(last, bias=True))
 
 
 def test_a_cascade_is_its_filters_in_turn():
@@ -86,9 +91,24 @@ def test_a_cascade_is_its_filters_in_turn():
     np.testing.assert_allclose(streamed([Cascade(filters)]), streamed(filters), atol=1e-7)
 
 
+@pytest.mark.parametrize("rate", [125, 128, 250.2, 2048])
+def test_a_resampler_runs_its_filters_first(rate):
+    filters, cuts = (HighPass(0.5), Notch()), [1, 8, 9, 700]
+    found = streamed([Resample(128.0, after=filters)], cuts, rate=rate)
+    np.testing.assert_allclose(found, streamed([*filters, Resample(128.0)], rate=rate), atol=1e-7)
+
+
+@given(CUTS)
+def test_recent_samples_are_the_last_ones(cuts):
+    recent = Recent(200)
+    for chunk, stop in zip(np.split(DATA, cuts, axis=1), [*cuts, None], strict=True):
+        recent.add(chunk)
+        np.testing.assert_array_equal(recent.read(), DATA[:, :stop][:, -200:])
+
+
 def test_cayley_is_close_to_the_logarithm_near_the_identity():
     near = np.cov(DATA) / 400 * [[1.3], [1.0], [0.8]] * [1.3, 1.0, 0.8]
-    np.testing.assert_allclose(tangent_vectors(near, cayley), tangent_vectors(near), atol=0.02)
+    np.testing.assert_allclose(cayley_vectors(near), tangent_vectors(near), atol=0.02)
 
 
 def test_spatial_stages():
@@ -98,13 +118,13 @@ def test_spatial_stages():
 
 
 @pytest.mark.slow
-@given(CUTS, st.sampled_from([HighPass(0.5), Notch(), BandPass((4, 7), 5), BANK, Resample(128.0)]))
+@given(CUTS, st.sampled_from([HighPass(0.5), Notch(), BandPass((4, 7), 5), BANK, *RESAMPLERS]))
 def test_chunking_never_changes_a_stream(cuts, stage):
     np.testing.assert_allclose(streamed([stage], cuts), streamed([stage]), atol=1e-7)
 
 
 @pytest.mark.slow
-@given(CUTS, st.sampled_from([[Window(2.0)], [FrameCovariances(2.0)], [Window(2.0), Welch()]]))
+@given(CUTS, st.sampled_from([[Window(2.0)], covariances(2.0), [Window(2.0), Welch()]]))
 def test_chunking_never_changes_a_window(cuts, measure):
     chain = [AverageReference(), Notch(), Resample(128.0), BANK, *measure]
     np.testing.assert_allclose(list(outputs(chain, cuts))[-1], next(outputs(chain)), atol=1e-7)
@@ -113,9 +133,8 @@ def test_chunking_never_changes_a_window(cuts, measure):
 def test_running_covariance_forgets_a_spike_entirely():
     spiked = DATA.copy()
     spiked[:, 100] = 1e12
-    chain = [FrameCovariances(1.0)]
-    *_, found = outputs(chain, range(25, 1500, 25), data=spiked)
-    np.testing.assert_allclose(found, next(outputs(chain)))
+    *_, found = outputs(covariances(1.0), range(25, 1500, 25), data=spiked[None])
+    np.testing.assert_allclose(found, next(outputs(covariances(1.0), data=DATA[None])))
 
 
 def test_dc_does_not_ring():

@@ -1,16 +1,19 @@
 """Finds blinks, muscle and movement in the last five seconds, a frame at a time."""
 
 import math
+import operator
 from bisect import insort
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pbci.datatypes import Array
 from pbci.dsp.filters import BandPass, HighPass
-from pbci.dsp.windows import FRAME, Framer, SlidingBuffer
+from pbci.dsp.windows import FRAME, SlidingBuffer, WholeFrames
 from pbci.electrodes import positions
 
 SECONDS = 5.0
@@ -19,6 +22,7 @@ SECONDS = 5.0
 # own quiet frames by the ratio, and the floor in µV².
 _RATIOS = (20.0, 8.0, 25.0)
 _FLOORS = (25.0**2, 3.0**2, 75.0**2)
+_FLAGS = np.array([1, 2, 4])  # one bit for each kind
 _BEFORE, _AFTER = 1, 4  # frames that are masked with an artifact; filters ring after it
 _CLENCH_RATIO = 15.0  # a clench can outlast the window, so muscle also meets its running median
 _MEDIAN_SECONDS = 120
@@ -26,8 +30,7 @@ _SILENT_POWER = 1e-4  # a dead amplifier stays out of the running median
 _FRAME_MEAN = np.full(FRAME, 1 / FRAME)
 
 
-@dataclass(frozen=True)
-class Artifacts:
+class Artifacts(NamedTuple):
     clean: Array  # (frames,), oldest first
     clean_share: float = 1.0
     blink: float = 0.0  # the share of the window that each kind covers
@@ -42,28 +45,27 @@ class ArtifactDetector:
         forward = np.nan_to_num(positions(labels)[:, 1])
         near_eyes = forward > forward.max() - 0.1
         self._eyes = (near_eyes / near_eyes.sum())[None]
-        self._everywhere = np.full(len(labels), 1 / len(labels))
         # Only far from the eyes can a large slow wave be told from a blink.
         behind = forward < 0.3
-        self._behind = behind / max(1, behind.sum()) * (not near_eyes.all())
+        away = behind / max(1, behind.sum()) * (not near_eyes.all())
+        self._over_channels = block_diag(1.0, np.full(len(labels), 1 / len(labels)), away)
         self._eye_band = BandPass((1.5, 8.0), 2).start(rate)
         self._muscle_band = HighPass(30.0, 4).start(rate)
-        self._cut = Framer()
-        frames = np.arange(round(SECONDS * rate / FRAME))
-        lag = frames - frames[:, None]
-        self._spread = ((lag >= -_BEFORE) & (lag <= _AFTER)).astype(np.float32)
-        self._window = SlidingBuffer(len(frames))
+        self._whole_frames = WholeFrames().start(rate)
+        frames = round(SECONDS * rate / FRAME)
+        self._spread = _spread(frames)
+        self._window = SlidingBuffer(frames)
         self._usual_muscle = _RunningMedian(round(rate / FRAME))
         self._latest = Artifacts(np.ones(1, bool))
 
     def __call__(self, eeg: Array) -> Artifacts:
-        powers = np.empty((3, eeg.shape[1]))
-        powers[0] = self._eye_band(self._eyes @ eeg)[0] ** 2
-        powers[1] = self._everywhere @ self._muscle_band(eeg) ** 2
-        powers[2] = self._behind @ eeg**2
-        new = self._cut(powers) @ _FRAME_MEAN
-        if new.size:
-            self._latest = self._find(self._window(new), new.shape[1])
+        """The same object again, until a frame has been completed."""
+        eeg = self._whole_frames(eeg)
+        if count := eeg.shape[1] // FRAME:
+            eye, muscle = self._eye_band(self._eyes.dot(eeg)), self._muscle_band(eeg)
+            powers = self._over_channels.dot(np.concatenate([eye, muscle, eeg]) ** 2)
+            frames = self._window(powers.reshape(3, count, FRAME) @ _FRAME_MEAN)
+            self._latest = self._find(frames, count)
         return self._latest
 
     def _find(self, frames: Array, new: int) -> Artifacts:
@@ -74,22 +76,31 @@ class ArtifactDetector:
         limits = [ratio * power for ratio, power in zip(_RATIOS, quiet, strict=True)]
         limits[1] = min(limits[1], _CLENCH_RATIO * self._usual_muscle(quiet[1], new))
         limits = list(map(max, limits, _FLOORS))
-        if all(power <= limit for power, limit in zip(loudest, limits, strict=True)):
-            return Artifacts(np.ones(count, bool), muscle_power=frames[1].sum() / count)
-        found = frames > np.array(limits)[:, None]
-        eye, muscle, movement = found @ self._spread[:count, :count] > 0
-        still = ~(muscle | movement)
-        clean = still & ~eye
-        kinds = np.array([clean, still, eye & ~movement, muscle & ~movement, movement], float)
-        in_clean, in_still, *covered = kinds.sum(axis=1).tolist()
-        blink, clenched, moved = (each / count for each in covered)
-        if not in_clean:
-            return Artifacts(clean, 0.0, blink, clenched, moved, quiet[1])
-        (eye_clean, eye_still), (muscle_clean, _) = (frames[:2] @ kinds[:2].T).tolist()
-        raised = math.log((eye_still / in_still + 1e-9) / (eye_clean / in_clean + 1e-9))
-        return Artifacts(
-            clean, in_clean / count, blink, clenched, moved, muscle_clean / in_clean, raised
-        )
+        if all(map(operator.le, loudest, limits)):
+            return Artifacts(np.ones(count, bool), muscle_power=sum(frames[1].tolist()) / count)
+        found = frames.T > limits
+        flags = _FLAGS.dot(found.T.dot(self._spread[:count, :count]) > 0)
+        return _measure(frames, flags, quiet_muscle=quiet[1])
+
+
+def _measure(frames: Array, flags: Array, quiet_muscle: float) -> Artifacts:
+    """`flags` holds, for each frame, the sum of the _FLAGS of the kinds that mask it."""
+    count, clean = len(flags), flags == 0
+    in_clean, eye, muscle, both, *moving = np.bincount(flags, minlength=4).tolist()
+    shares = in_clean / count, (eye + both) / count, (muscle + both) / count, sum(moving) / count
+    if not in_clean:
+        return Artifacts(clean, *shares, quiet_muscle)
+    eye_clean, eye_blinking, *_ = np.bincount(flags, frames[0], 2).tolist()
+    eye_still = (eye_clean + eye_blinking) / (in_clean + eye)
+    raised = math.log((eye_still + 1e-9) / (eye_clean / in_clean + 1e-9))
+    return Artifacts(clean, *shares, float(frames[1].dot(clean)) / in_clean, raised)
+
+
+@lru_cache(maxsize=4)
+def _spread(frames: int) -> Array:
+    """(frames, frames): 1 where an artifact in the row's frame masks the column's."""
+    lag = np.arange(frames) - np.arange(frames)[:, None]
+    return ((lag >= -_BEFORE) & (lag <= _AFTER)).astype(float)
 
 
 class _RunningMedian:

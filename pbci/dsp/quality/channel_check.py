@@ -1,6 +1,7 @@
 """Finds the electrodes that are not recording EEG."""
 
 from collections import deque
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +15,7 @@ _RAIL_MICROVOLTS = 150_000.0  # a constant this large is the end of an amplifier
 _CLIPPED_SHARE = 0.2
 _CLIPPED_SWING_MICROVOLTS = 100.0
 _NOISY_RATIO = 5.0  # times the median channel's amplitude
-_NOISY_FLOOR_MICROVOLTS = np.array([40.0, 15.0])  # of the signal, and of its steps: hiss
+_NOISY_FLOOR_MICROVOLTS = np.array([[40.0], [15.0]])  # of the signal, and of its steps: hiss
 _NOISY_CEILING_MICROVOLTS = 250.0
 _NOISY_CHECKS = 4  # in a row, so that blinks and clenches are not blamed on an electrode
 _BRIDGED_SHARE = 1e-4  # of a channel's power that its twin does not share
@@ -28,50 +29,69 @@ class ChannelCheck:
         self._has_common_mode = has_common_mode
         self._amplitudes: deque[Array] = deque(maxlen=_NOISY_CHECKS)
 
-    def __call__(self, raw: Array, clean: Array, contact: Array) -> list[ChannelStatus]:
-        """From the same short stretch, as the amplifier gave it and after the first filters."""
+    def __call__(
+        self, raw: Array, clean: Array, contact: Sequence[float]
+    ) -> dict[int, ChannelStatus]:
+        """The faults by row, in one short stretch: as the amplifier gave it, and once filtered."""
         top, bottom = raw.max(axis=1), raw.min(axis=1)
-        flat = top - bottom < _FLAT_MICROVOLTS
-        railed = flat & (np.abs(top) > _RAIL_MICROVOLTS)
-        if len(rows := np.flatnonzero(top - bottom > _CLIPPED_SWING_MICROVOLTS)):
-            at_ends = (raw[rows] == top[rows, None]) | (raw[rows] == bottom[rows, None])
-            railed[rows] = at_ends.sum(axis=1) > _CLIPPED_SHARE * raw.shape[1]
+        swing = top - bottom
+        flat = _rows(swing < _FLAT_MICROVOLTS)
         mains = raw @ _mains_waves(self._rate, raw.shape[1])
         if self._has_common_mode and len(raw) > 2:
             clean, mains = clean - np.median(clean, axis=0), mains - np.median(mains, axis=0)
-        products = clean @ clean.T / clean.shape[1]
+        products = clean @ (clean.T / clean.shape[1])
         changes = clean[:, 1:] - clean[:, :-1]
         steps = np.vecdot(changes, changes) / changes.shape[1]
-        faults: dict[ChannelStatus, Array] = {  # the last that applies is the one named
-            "mains": np.vecdot(mains, mains) > _MAINS_MICROVOLTS**2,
-            "bridged": _bridged(products, ~flat),
-            "noisy": self._noisy(np.sqrt([products.diagonal(), steps]), ~flat),
-            "contact": contact < _POOR_CONTACT,
+        faults: dict[ChannelStatus, list[int]] = {  # the last that applies is the one named
+            "mains": _rows(np.vecdot(mains, mains) > _MAINS_MICROVOLTS**2),
+            "bridged": _bridged(products, flat),
+            "noisy": self._noisy(np.sqrt([products.diagonal(), steps]), flat),
+            "contact": [row for row, level in enumerate(contact) if level < _POOR_CONTACT],
             "flat": flat,
-            "railed": railed,
+            "railed": [row for row in flat if abs(top[row]) > _RAIL_MICROVOLTS]
+            + _clipped(raw, top, bottom, (swing > _CLIPPED_SWING_MICROVOLTS).nonzero()[0]),
         }
-        statuses: list[ChannelStatus] = ["good"] * len(raw)
-        names = list(faults)
-        for fault, row in np.argwhere(np.array([*faults.values()])).tolist():
-            statuses[row] = names[fault]
-        return statuses
+        return {row: status for status, rows in faults.items() for row in rows}
 
-    def _noisy(self, amplitudes: Array, alive: Array) -> Array:
+    def _noisy(self, amplitudes: Array, flat: list[int]) -> list[int]:
         self._amplitudes.append(amplitudes)
-        if len(self._amplitudes) < _NOISY_CHECKS or not alive.any():
-            return np.zeros_like(alive)
+        if len(self._amplitudes) < _NOISY_CHECKS or len(flat) == amplitudes.shape[1]:
+            return []
         lasting = np.minimum.reduce(self._amplitudes)
-        typical = np.sort(lasting[:, alive])[:, (alive.sum() - 1) // 2]
+        if not np.count_nonzero(lasting > _NOISY_FLOOR_MICROVOLTS):
+            return []
+        alive = np.delete(lasting, flat, axis=1)
+        typical = np.sort(alive)[:, (alive.shape[1] - 1) // 2, None]
         limits = (_NOISY_RATIO * typical).clip(_NOISY_FLOOR_MICROVOLTS, _NOISY_CEILING_MICROVOLTS)
-        return np.asarray((lasting > limits[:, None]).any(axis=0))
+        return _rows((lasting > limits).any(axis=0))
 
 
-def _bridged(products: Array, alive: Array) -> Array:
+def _rows(mask: Array) -> list[int]:
+    rows: list[int] = mask.nonzero()[0].tolist()
+    return rows
+
+
+def _clipped(raw: Array, top: Array, bottom: Array, rows: Array) -> list[int]:
+    """Of these rows, those that dwell at their extremes."""
+    if not len(rows):
+        return []
+    samples = raw.take(rows, axis=0).T
+    at_ends = (samples == top[rows]) | (samples == bottom[rows])
+    clipped: list[int] = rows[at_ends.sum(axis=0) > _CLIPPED_SHARE * len(samples)].tolist()
+    return clipped
+
+
+def _bridged(products: Array, flat: list[int]) -> list[int]:
     power = products.diagonal()
-    unshared = power[:, None] + power - 2 * products
+    beyond = power - products
+    unshared = beyond + beyond.T  # the power of each pair's difference
     # A large common artifact makes any two channels look alike, so the limit has a ceiling.
     twins = unshared < np.minimum(_BRIDGED_SHARE * power, _FLAT_MICROVOLTS**2)
-    return np.asarray((twins & alive).sum(axis=1) > 1)
+    if flat:
+        twins[:, flat] = False
+    elif np.count_nonzero(twins) <= len(twins):  # each is its own twin
+        return []
+    return _rows(twins.sum(axis=1) > 1)
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,7 @@
 """Repairs bad channels, and says how far the last five seconds can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from pbci.dsp.quality.artifacts import SECONDS, ArtifactDetector, Artifacts
 from pbci.dsp.quality.channel_check import ChannelCheck
 from pbci.dsp.quality.spectrum_check import SpectrumCheck
 from pbci.dsp.spatial import AverageReference
+from pbci.dsp.windows import Recent
 from pbci.messages import ChannelStatus, Reason
 
-CHECK_SECONDS = 0.5
+_CHECK_SECONDS = 0.5
 _SETTLING_SECONDS = 1.0  # a channel stays out this long after its last fault
 _MOST_BAD_SHARE = 1 / 3
 _LEAST_CLEAN_SHARE = 0.2
@@ -21,72 +22,93 @@ _MAINS_PENALTY = 0.3
 _LEAST_COMMON_POWER = 1e-3  # of what independent channels would have in common
 
 
-@dataclass(frozen=True)
-class SignalQuality:
+class SignalQuality(NamedTuple):
     score: float
     channels: dict[str, ChannelStatus]
-    left_out: Array  # (channels,): bad at some time in the window
+    # (channels + 1,): bad at some time in the window. The last is the device's reference, which is
+    # lost if the channels came with an average reference.
+    left_out: Array
     artifacts: Artifacts
     reason: Reason | None  # why no score should rest on this window
     is_eeg: bool  # not a test signal or plain noise
-    is_averaged: bool  # the channels came with an average reference
 
 
 class QualityControl:
-    """Times are seconds of unbroken signal."""
+    """Takes the signal `step` seconds at a time. Times are seconds of unbroken signal."""
 
     def __init__(
-        self, labels: Sequence[str], raw_rate: float, rate: float, *, average_reference: bool
+        self,
+        labels: Sequence[str],
+        raw_rate: float,
+        rate: float,
+        step: float,
+        *,
+        average_reference: bool,
     ) -> None:
         self._labels = labels
         self._reference = AverageReference().start(rate) if average_reference else None
+        self._raw = Recent(round(max(_CHECK_SECONDS, step) * raw_rate))
+        self._clean = Recent(round(max(_CHECK_SECONDS, step) * rate))
         self._check = ChannelCheck(raw_rate, has_common_mode=average_reference)
         self._detect = ArtifactDetector(labels, rate)
         self._spectrum = SpectrumCheck(rate)
         self._checked_at = 0.0
-        self._bad_at = np.full(len(labels), -np.inf)
-        self._faults: list[ChannelStatus] = ["good"] * len(labels)
-        self._channels: dict[str, ChannelStatus] = dict.fromkeys(labels, "good")
-        self._left_out = self._repaired = np.zeros(len(labels), bool)
+        self._faults: dict[int, tuple[float, ChannelStatus]] = {}  # each row's latest, and when
+        self._all_good: dict[str, ChannelStatus] = dict.fromkeys(labels, "good")
+        self._channels = self._all_good
+        self._left_out = np.zeros(len(labels) + 1, bool)
+        self._repaired: set[int] = set()
         self._repair: Array | None = None
         self._electrodes = 1.0
-        self._too_many = self._is_averaged = False
+        self._too_many = False
 
-    def is_due(self, now: float) -> bool:
-        return now - self._checked_at >= CHECK_SECONDS - 1e-6
+    def process(
+        self, now: float, raw: Array, clean: Array, contact: Mapping[str, float], missing: list[int]
+    ) -> tuple[Array, SignalQuality]:
+        """The next samples, repaired and referenced, and the quality of the window they end.
 
-    def check_channels(
-        self, now: float, raw: Array, clean: Array, contact: Mapping[str, float], missing: Array
-    ) -> None:
-        self._checked_at = now
-        levels = np.array([contact.get(label, 1.0) for label in self._labels])
-        statuses = self._check(raw, clean, levels)
-        for row in missing.nonzero()[0].tolist():
-            statuses[row] = "flat"
-        for row, status in enumerate(statuses):
-            if status not in ("good", "mains"):
-                self._bad_at[row], self._faults[row] = now, status
-        out = now - self._bad_at < _SETTLING_SECONDS
-        for row in out.nonzero()[0].tolist():
-            statuses[row] = self._faults[row]
-        self._channels = dict(zip(self._labels, statuses, strict=True))
-        self._left_out = now - self._bad_at < _SETTLING_SECONDS + SECONDS
-        bridged = np.array([fault == "bridged" for fault in self._faults])
-        lost = np.where(bridged, 0.5, 1.0) @ self._left_out / len(out)  # a pair still gives one
-        self._too_many = bool(lost > _MOST_BAD_SHARE)
-        hum = _MAINS_PENALTY * statuses.count("mains") / len(out)
-        self._electrodes = float((1 - lost) * (1 - hum) * (1 + levels.mean()) / 2)
-        common = clean.sum(axis=0)
-        self._is_averaged = bool(common @ common < _LEAST_COMMON_POWER * np.vdot(clean, clean))
-        self._plan_repair(out & ~bridged)
-
-    def process(self, clean: Array) -> tuple[Array, SignalQuality]:
-        """The next samples, repaired and referenced, and the quality of the window they end."""
+        `clean` is `raw` after the first filters. `missing` are the rows with a long gap.
+        """
+        self._raw.add(raw)
+        self._clean.add(clean)
+        if missing or now - self._checked_at >= _CHECK_SECONDS - 1e-6:
+            self._check_channels(now, contact, missing)
         self._spectrum.push(clean)
         eeg = clean if self._repair is None else self._repair @ clean
         if self._reference:
             eeg = self._reference(eeg)
-        artifacts = self._detect(eeg)
+        return eeg, self._judge(self._detect(eeg))
+
+    def _check_channels(self, now: float, contact: Mapping[str, float], missing: list[int]) -> None:
+        self._checked_at = now
+        count, clean = len(self._labels), self._clean.read()
+        levels = [contact.get(label, 1.0) for label in self._labels] if contact else [1.0]
+        statuses = self._check(self._raw.read(), clean, levels)
+        for row in missing:
+            statuses[row] = "flat"
+        faults = self._faults | {row: (now, s) for row, s in statuses.items() if s != "mains"}
+        self._faults = {r: f for r, f in faults.items() if now - f[0] < _SETTLING_SECONDS + SECONDS}
+        out = {row: s for row, (at, s) in faults.items() if now - at < _SETTLING_SECONDS}
+        statuses |= out
+        self._channels = self._all_good | {self._labels[row]: s for row, s in statuses.items()}
+        self._left_out = np.zeros(count + 1, bool)
+        for row in self._faults:
+            self._left_out[row] = True
+        self._left_out[count] = not self._reference and _is_averaged(clean)
+        # A bridged pair still gives one channel.
+        lost = sum(0.5 if s == "bridged" else 1.0 for _, s in self._faults.values()) / count
+        self._too_many = lost > _MOST_BAD_SHARE
+        hum = _MAINS_PENALTY * list(statuses.values()).count("mains") / count
+        self._electrodes = (1 - lost) * (1 - hum) * (1 + sum(levels) / len(levels)) / 2
+        self._plan_repair({row for row, status in out.items() if status != "bridged"})
+
+    def _plan_repair(self, bad: set[int]) -> None:
+        if bad != self._repaired:
+            self._repaired = bad
+            mask = np.array([row in bad for row in range(len(self._labels))])
+            self._repair = repair_matrix(self._labels, mask) if bad else None
+
+    def _judge(self, artifacts: Artifacts) -> SignalQuality:
         disturbed = artifacts.muscle + artifacts.movement
         reason: Reason | None = None
         if self._too_many:
@@ -102,11 +124,9 @@ class QualityControl:
         if not_eeg:
             channels = channels | {self._labels[row]: status for row, status in not_eeg.items()}
             score *= 1 - len(not_eeg) / len(channels)
-        return eeg, SignalQuality(
-            score, channels, self._left_out, artifacts, reason, not not_eeg, self._is_averaged
-        )
+        return SignalQuality(score, channels, self._left_out, artifacts, reason, not not_eeg)
 
-    def _plan_repair(self, bad: Array) -> None:
-        if not np.array_equal(bad, self._repaired):
-            self._repaired = bad
-            self._repair = repair_matrix(self._labels, bad) if bad.any() else None
+
+def _is_averaged(clean: Array) -> bool:
+    common = clean.sum(axis=0)
+    return bool(common.dot(common) < _LEAST_COMMON_POWER * np.vdot(clean, clean))

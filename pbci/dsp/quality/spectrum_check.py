@@ -3,7 +3,7 @@
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.dsp.windows import SlidingBuffer, welch
+from pbci.dsp.windows import Recent, welch
 from pbci.messages import ChannelStatus
 
 _SECONDS = 4.0
@@ -26,16 +26,16 @@ class SpectrumCheck:
 
     def __init__(self, rate: float) -> None:
         self._rate, self._length = rate, round(_SECONDS * rate)
-        self._window = SlidingBuffer(self._length)
+        self._window = Recent(self._length)
         self._due = self._length - 1  # samples; a resampler may give one fewer
         self._bands: Array | None = None
         self.found: dict[int, ChannelStatus] = {}
 
     def push(self, eeg: Array) -> None:
-        window = self._window(eeg)
+        self._window.add(eeg)
         self._due -= eeg.shape[1]
         if self._due <= 0:
-            self._due = self._length
+            self._due, window = self._length, self._window.read()
             density = welch(window, self._rate, window.shape[1])
             alive = density.max(axis=1) > _SILENT_DENSITY
             lines, noise = _has_line(density) & alive, self._is_flat(density) & alive

@@ -19,7 +19,7 @@ from pbci.dsp.graph import Process, Stage
 from pbci.dsp.interpolation import virtual_electrodes
 from pbci.dsp.quality.artifacts import Artifacts
 from pbci.dsp.spd import map_eigenvalues, matrices_from
-from pbci.dsp.windows import FRAME, FrameCovariances
+from pbci.dsp.windows import FRAME, FrameCovariances, WholeFrames
 from pbci.electrodes import positions
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Pipeline, Scorer, Windows
 from pbci.pipelines.parts.linear_model import fit_linear_model
@@ -69,7 +69,7 @@ class _VirtualElectrodes(Stage):
     count: int
 
     def start(self, rate: float) -> Process:
-        return virtual_electrodes(self.labels, self.count)[1].__matmul__
+        return virtual_electrodes(self.labels, self.count)[1].dot
 
 
 class Riemann(Pipeline):
@@ -90,13 +90,14 @@ class Riemann(Pipeline):
     def observer(self, frontend: Frontend) -> Observer:
         frames = frontend.eeg.tap(
             _VirtualElectrodes(self.montage.channels, self.options.components),
+            WholeFrames(),
             FilterBank(tuple(BANDS.values()), order=2),
             FrameCovariances(self.window),
         )
         taper = 1 + self.options.taper * np.linspace(
             -1, 1, round(self.window * frames.rate / FRAME)
         )
-        has_reference = self.montage.reference == "device"
+        diagonals = np.tile(np.eye(len(self._mixing)), (2, 1, 1))  # of delta and theta
         seen: Artifacts | None = None
         observed: Arrays = {}
 
@@ -107,21 +108,18 @@ class Riemann(Pipeline):
             if artifacts is seen:  # no frame has been completed since
                 return observed
             weights = artifacts.clean * taper[-count:]
-            covariance = (weights / weights.sum() @ frames.output.reshape(count, -1)).reshape(shape)
-            slow_power = covariance[:2].diagonal(axis1=1, axis2=2).sum()
-            is_averaged = has_reference and quality.is_averaged
-            seen, observed = (
-                artifacts,
-                {
-                    "covariance": covariance,
-                    "clean": np.array(artifacts.clean_share),
-                    "left_out": np.concatenate([quality.left_out, [is_averaged]]),
-                    "muscle": np.array(
-                        math.log((artifacts.muscle_power + 1e-9) / (slow_power + 1e-9))
-                    ),
-                    "eyes": np.array([artifacts.blink, artifacts.blink_power]),
-                },
-            )
+            weights /= sum(weights.tolist())
+            covariance = weights.dot(frames.output.reshape(count, -1)).reshape(shape)
+            slow_power = np.vdot(covariance[:2], diagonals)
+            muscle = math.log((artifacts.muscle_power + 1e-9) / (slow_power + 1e-9))
+            seen = artifacts
+            observed = {
+                "covariance": covariance,
+                "clean": np.array(artifacts.clean_share),
+                "left_out": quality.left_out,
+                "muscle": np.array(muscle),
+                "eyes": np.array([artifacts.blink, artifacts.blink_power]),
+            }
             return observed
 
         return observe

@@ -95,7 +95,7 @@ class LogVariancePipeline(Pipeline):
         if not self.eog.extra:
             return lambda: eeg.output
         rows = Pick(self.eog.extra_rows_in(frontend.info))
-        eog = frontend.raw.tap(rows, *CLEANING, *stages)
+        eog = frontend.raw.tap(rows, CLEANING, *stages)
         return lambda: np.concatenate([eeg.output, eog.output], axis=-2)
 
     def fit(self, windows: Windows) -> Arrays:

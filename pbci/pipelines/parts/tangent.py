@@ -7,13 +7,12 @@ import numpy as np
 
 from pbci.datatypes import Array
 from pbci.dsp.spd import (
-    cayley,
+    cayley_vectors,
     identity_vector,
     inverse_root,
     logarithm,
     map_eigenvalues,
     matrices_from,
-    tangent_vectors,
 )
 from pbci.pipelines.base import Arrays
 
@@ -92,7 +91,7 @@ class TangentMap:
         anchor: Anchor,
         centre: Array,
         footprints: Array,
-        log: Callable[[Array], Array] = cayley,
+        to_vectors: Callable[[Array], Array] = cayley_vectors,
     ) -> None:
         """`footprints` is (n, channels + 1): how each channel, and their reference, shows."""
         self._anchor = anchor
@@ -100,14 +99,14 @@ class TangentMap:
         self._transposed = self._whitener.swapaxes(-1, -2).copy()
         self._footprints = footprints
         self._identity = np.eye(len(footprints))
-        self._log = log
+        self._to_vectors = to_vectors
         self._whitened_floor = self._whitener @ anchor.floor @ self._transposed - self._identity
 
     def __call__(self, observed: Arrays) -> Array:
         """(windows, bands, n(n + 1)/2)."""
         change = self._whitener @ observed["covariance"] @ self._transposed + self._whitened_floor
         left_out = observed["left_out"] | self._anchor.left_out
-        if left_out.any():
+        if np.count_nonzero(left_out):
             for bad in np.unique(left_out, axis=0) if len(left_out) > 1 else left_out:
                 same = (left_out == bad).all(axis=1)
                 keep = self._projection_without(bad)
@@ -116,7 +115,7 @@ class TangentMap:
         # back afterwards, keeps the bias the same however much was masked.
         share = observed["clean"][:, None, None]
         shrunk = self._identity + (1 - _SHRINKAGE) * share[..., None] * change
-        return np.asarray(tangent_vectors(shrunk, self._log) / share)
+        return np.asarray(self._to_vectors(shrunk) / share)
 
     def _projection_without(self, bad: Array) -> Array:
         """Whatever a bad channel carries lies along its footprint: remove that direction."""

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.dsp.spd import cayley, logarithm
+from pbci.dsp.spd import cayley_vectors, tangent_vectors
 from pbci.pipelines.base import Arrays, Examples, Scorer
 from pbci.pipelines.boundary import believable, boundary_shift
 from pbci.pipelines.parts.linear_model import log_odds, refit_linear_model
@@ -91,8 +91,8 @@ class TangentScorer(Scorer):
     def _use(self, arrays: Arrays) -> None:
         self.arrays = arrays
         anchor = Anchor(arrays["whitener"], arrays["floor"], arrays["left_out"])
-        log = logarithm if self._is_format_1 else cayley
-        self._tangent = TangentMap(anchor, arrays["centre"], self._footprints, log)
+        to_vectors = tangent_vectors if self._is_format_1 else cayley_vectors
+        self._tangent = TangentMap(anchor, arrays["centre"], self._footprints, to_vectors)
         self._power, self._harmless = anchor.power, harmless_directions(arrays["effect"])
         self._most_muscle = float(arrays["muscle"] + arrays["most_muscle"])
         self._too_far = arrays.get("too_far", np.inf) * arrays.get("tolerance", 1.0)

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbci.datatypes import GAP_SECONDS, Array, Chunk, Marker, StreamInfo
-from pbci.dsp.filters import HighPass, Notch
-from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
-from pbci.dsp.resample import Resample
+from pbci.dsp.frontend import CLEANING, WORKING_RATE, Frontend, Montage
 from pbci.dsp.spatial import Pick
 from pbci.electrodes import flat_positions
 from pbci.messages import Score
@@ -77,9 +75,7 @@ class SignalView:
     def _connect(self, info: StreamInfo) -> Frontend:
         frontend = Frontend(info, Montage.of(info), _STEP_SECONDS)
         # Not the frontend's own `eeg`, in which bad channels are repaired and would look fine.
-        self._traces = frontend.raw.tap(
-            Pick(info.rows("eeg")), HighPass(0.5), Notch(), Resample(WORKING_RATE)
-        )
+        self._traces = frontend.raw.tap(Pick(info.rows("eeg")), CLEANING)
         places = flat_positions(info.eeg_labels).round(3)
         self._channels = [
             {"label": label, "place": None if np.isnan(place).any() else place.tolist()}
