@@ -3,15 +3,10 @@
 import ctypes
 import time
 
-from pbci.acquisition.liblsl import pylsl
+from pbci.acquisition.liblsl import holding_gil, pylsl
 
-# pylsl's own call releases the GIL, and with many operators getting it back takes a thread switch.
 # Without liblsl: before Python 3.13, time.monotonic moves in steps of 16 ms on Windows.
-_read = (
-    ctypes.PYFUNCTYPE(ctypes.c_double)(("lsl_local_clock", pylsl.lib.lib))
-    if pylsl
-    else time.perf_counter
-)
+_read = holding_gil("lsl_local_clock", ctypes.c_double) if pylsl else time.perf_counter
 
 
 def local_clock() -> float:

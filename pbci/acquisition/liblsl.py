@@ -1,5 +1,7 @@
 """Loads pylsl, whose native library some computers lack. Only LSL itself may need it."""
 
+import ctypes
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -22,3 +24,11 @@ def require_pylsl() -> Any:
             "needs the Microsoft Visual C++ Redistributable. Other sources work without it."
         )
     return pylsl
+
+
+def holding_gil(name: str, result: type, *arguments: type) -> Callable[..., Any]:
+    """A function of liblsl that returns at once.
+
+    pylsl's calls release the GIL, and with many operators getting it back takes a thread switch.
+    """
+    return ctypes.PYFUNCTYPE(result, *arguments)((name, pylsl.lib.lib))

@@ -1,11 +1,14 @@
-"""Runs a source on its own thread: reconnects, applies the layout, and buffers."""
+"""Runs a source on its own thread: reconnects, buffers, and applies the layout."""
 
 import logging
 import math
 import threading
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from pbci.acquisition.channels.layout import HIGHEST_RATE
 from pbci.acquisition.channels.live_layout import LiveLayout
+from pbci.acquisition.clock import local_clock
 from pbci.acquisition.ring import RingBuffer
 from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnavailable, Trouble
 from pbci.datatypes import Chunk, Loss, StreamInfo
@@ -14,120 +17,141 @@ from pbci.errors import PbciError
 logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
+_ASSUMED_RATE = 1000.0  # for the buffer of a source that declares none
 _READ_SECONDS = 0.3
+_FIRST_PERIOD_SECONDS = 0.25  # until the consumer says what it expects
 _FIRST_RETRY_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 2.0
 
 
 class Reader:
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    """Its thread only reads, and so seldom needs the GIL; the layout is applied in `take`.
+
+    `on_news` says that there is something to take: samples, as `expect` asks, or any other event.
+    """
+
+    def __init__(
+        self, source: Source, options: ReadOptions, on_news: Callable[[], None] = lambda: None
+    ) -> None:
         self.source = source
         mask = source.trigger_mask
-        self._options = options if mask is None else replace(options, mask=mask)
+        options = options if mask is None else replace(options, mask=mask)
+        self.arrival = self._written_at = local_clock()  # of the newest samples that were taken
+        self._on_news = on_news
+        self._live = LiveLayout(options, laid_out=source.laid_out)
         self._thread = threading.Thread(target=self._run, name="pbci-reader", daemon=True)
         self._stopping = threading.Event()
-        self._ready = threading.Condition()
-        self._events: list[SourceEvent] = []
-        self._ring = RingBuffer(0, 1)
+        self._lock = threading.Lock()
+        self._events: list[SourceEvent | None] = []  # as declared; None ends a connection
+        self._ring = RingBuffer(0)
         self._wake_at = self._period = 1
-        self._interrupted = False
-        self._trouble: Trouble | None = None
+        self._trouble: Trouble | None = None  # the last that was taken
+        self._failure: Trouble | None = None  # the last that was logged
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
-        self.interrupt()
         if self._thread.is_alive():
             self._thread.join(timeout=3)
 
-    def interrupt(self) -> None:
-        """Make `take` return now."""
-        with self._ready:
-            self._interrupted = True
-            self._ready.notify()
+    def expect(self, samples: int, period: int) -> None:
+        """The consumer needs so many more samples, and then some only every `period`.
 
-    def take(self, timeout: float, samples: int = 1, period: int = 1) -> list[SourceEvent]:
-        """All that has come, in pbci's conventions. Waits for `samples`, or for another event.
-
-        After those the caller needs samples only every `period`, so the source sleeps between.
+        The source may sleep in between.
         """
-        with self._ready:
+        with self._lock:
             self._wake_at, self._period = samples, period
-            self._ready.wait_for(
-                lambda: self._events or self._interrupted or len(self._ring) >= samples, timeout
-            )
+            is_due = len(self._ring) >= samples
+        if is_due:
+            self._on_news()
+
+    def take(self) -> list[SourceEvent]:
+        """All that has come, in pbci's conventions."""
+        with self._lock:
             self._empty_ring()
-            events, self._events, self._interrupted = self._events, [], False
-        return events
+            declared, self._events, self.arrival = self._events, [], self._written_at
+        return [event for each in declared for event in self._lay_out(each) if self._is_new(event)]
+
+    def _lay_out(self, event: SourceEvent | None) -> Iterator[SourceEvent]:
+        try:
+            if event is None:
+                self._live.restart()
+            else:
+                yield from self._live.accept(event)
+        except Exception as error:
+            self._live.restart()
+            yield self._explain(error)
+
+    def _is_new(self, event: SourceEvent) -> bool:
+        if isinstance(event, StreamInfo):
+            self._trouble = self._failure = None
+        elif isinstance(event, Trouble):
+            before, self._trouble = self._trouble, event
+            return event != before
+        return True
+
+    def _explain(self, error: Exception) -> Trouble:
+        if isinstance(error, SourceUnavailable | PbciError):
+            return Trouble(str(error), needs_user=isinstance(error, PbciError))
+        failure = Trouble(f"The source failed: {error!r}", needs_user=True)
+        if failure != self._failure:
+            logger.error("Unexpected error in a source", exc_info=error)
+        self._failure = failure
+        return failure
 
     def _run(self) -> None:
         delay = _FIRST_RETRY_SECONDS
         while not self._stopping.is_set():
-            live = LiveLayout(self._options, laid_out=self.source.laid_out)
             try:
                 self.source.open()
                 while not self._stopping.is_set():
-                    self.source.samples_awaited = self._awaited()
+                    with self._lock:
+                        self.source.samples_awaited = self._awaited()
                     for event in self.source.read(_READ_SECONDS):
-                        self._deliver(list(live.accept(event)))
-            except (SourceUnavailable, PbciError) as error:
-                self._report(Trouble(str(error), needs_user=isinstance(error, PbciError)))
+                        self._deliver(event)
             except Exception as error:
-                if self._report(Trouble(f"The source failed: {error!r}", needs_user=True)):
-                    logger.exception("Unexpected error in a source")
+                has_worked = self._live.layout is not None
+                delay = (
+                    _FIRST_RETRY_SECONDS if has_worked else min(2 * delay, _LONGEST_RETRY_SECONDS)
+                )
+                self._deliver(None)
+                self._deliver(self._explain(error))
             finally:
                 self.source.close()
-            delay = _FIRST_RETRY_SECONDS if live.layout else min(2 * delay, _LONGEST_RETRY_SECONDS)
             self._stopping.wait(delay)
 
     def _awaited(self) -> int:
         """Keeps the period while the consumer is behind: waking for each chunk would slow it."""
-        with self._ready:
-            short = self._wake_at - len(self._ring)
-            return short if short > 0 else short % self._period or self._period
+        short = self._wake_at - len(self._ring)
+        return short if short > 0 else short % self._period or self._period
 
-    def _deliver(self, events: list[SourceEvent]) -> None:
-        """Under one lock: without its first samples a stream would seem to start silent."""
-        with self._ready:
-            for event in events:
-                if isinstance(event, Chunk):
-                    self._write(event)
-                elif isinstance(event, StreamInfo):
+    def _deliver(self, event: SourceEvent | None) -> None:
+        with self._lock:
+            if isinstance(event, Chunk):
+                self._ring.write(event)
+                self._written_at = local_clock()
+                if len(self._ring) < self._wake_at:
+                    return
+            else:
+                if event is None or isinstance(event, StreamInfo | Trouble):
+                    self._empty_ring()  # these keep their place among the samples; markers go ahead
+                if isinstance(event, StreamInfo):
                     self._begin(event)
-                elif isinstance(event, Trouble):
-                    self._report(event)
-                else:
-                    self._post(event)
+                self._events.append(event)
+        self._on_news()
 
     def _begin(self, info: StreamInfo) -> None:
-        self._trouble = None
-        self._empty_ring()
-        self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * info.rate))
-        self._wake_at = self._period = 1
-        self._post(info)
-
-    def _write(self, chunk: Chunk) -> None:
-        self._ring.write(chunk)
-        if len(self._ring) >= self._wake_at:
-            self._ready.notify()
-
-    def _post(self, event: SourceEvent) -> None:
-        with self._ready:
-            self._events.append(event)
-            self._ready.notify()
-
-    def _report(self, trouble: Trouble) -> bool:
-        is_new, self._trouble = trouble != self._trouble, trouble
-        if is_new:
-            self._post(trouble)
-        return is_new
+        is_declared = 0 < info.rate <= HIGHEST_RATE
+        rate = info.rate if is_declared else _ASSUMED_RATE
+        self._ring = RingBuffer(math.ceil(_BUFFER_SECONDS * rate))
+        self._wake_at = self._period = math.ceil(_FIRST_PERIOD_SECONDS * rate) if is_declared else 1
 
     def _empty_ring(self) -> None:
         if self._ring.dropped:
             self._events.append(Loss(self._ring.dropped))
             self._ring.dropped = 0
         if len(self._ring):
-            self._wake_at -= len(self._ring)
+            self._wake_at = self._awaited()
             self._events.append(self._ring.read())

@@ -1,6 +1,6 @@
-"""A preallocated buffer between the thread that acquires and the one that computes."""
+"""A bounded buffer between the thread that acquires and the one that computes."""
 
-import numpy as np
+from collections import deque
 
 from pbci.datatypes import Chunk
 
@@ -8,37 +8,27 @@ from pbci.datatypes import Chunk
 class RingBuffer:
     """Keeps the newest `capacity` unread samples, and counts the rest. The caller locks."""
 
-    def __init__(self, channels: int, capacity: int) -> None:
-        self._data = np.empty((capacity, channels), np.float32)
-        self._stamps = np.empty(capacity)
+    def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._written = 0
-        self._read = 0
+        self._chunks: deque[Chunk] = deque()
+        self._count = 0
         self.dropped = 0
 
     def __len__(self) -> int:
-        return self._written - self._read
+        return self._count
 
     def write(self, chunk: Chunk) -> None:
-        if len(chunk) > self._capacity:
-            self._written += len(chunk) - self._capacity
-            chunk = chunk[-self._capacity :]
-        start = self._written % self._capacity
-        fits = min(len(chunk), self._capacity - start)
-        self._store(start, chunk if fits == len(chunk) else chunk[:fits])
-        if fits < len(chunk):
-            self._store(0, chunk[fits:])
-        self._written += len(chunk)
-        overrun = max(0, len(self) - self._capacity)
-        self._read += overrun
-        self.dropped += overrun
+        """Keeps the chunk itself, not a copy."""
+        self._chunks.append(chunk)
+        self._count += len(chunk)
+        while (excess := self._count - self._capacity) > 0:
+            oldest = self._chunks.popleft()
+            if len(oldest) > excess:
+                self._chunks.appendleft(oldest[excess:])
+            self._count -= min(len(oldest), excess)
+            self.dropped += min(len(oldest), excess)
 
     def read(self) -> Chunk:
-        """A copy of all that is unread, oldest first."""
-        slots = np.arange(self._read, self._written) % self._capacity
-        self._read = self._written
-        return Chunk(self._data[slots].T, self._stamps[slots])
-
-    def _store(self, start: int, chunk: Chunk) -> None:
-        self._data[start : start + len(chunk)] = chunk.data.T
-        self._stamps[start : start + len(chunk)] = chunk.stamps
+        """All that is unread, oldest first. There must be some."""
+        chunks, self._chunks, self._count = self._chunks, deque(), 0
+        return Chunk.join(list(chunks))

@@ -20,6 +20,7 @@ from pbci.server.limits import MAX_OPERATORS
 from pbci.server.operators.ids import check_operator_id
 from pbci.server.operators.operator import NoAnswer, Operator
 from pbci.server.operators.registry import Registry, UnknownOperator
+from pbci.server.operators.scheduler import SCHEDULER
 from pbci.server.operators.score_outlet import ScoreOutlet
 from pbci.state import Thresholds
 
@@ -53,6 +54,7 @@ class Service(Registry):
         self._started = False
         self._lock = threading.Lock()
         self.hub.on_demand = self._update_topics
+        self.hub.expects_more = SCHEDULER.has_waiting
         self._count("samples_received", "Samples received.", lambda op: op.samples_received)
         self._count("samples_lost", "Samples lost or dropped unread.", lambda op: op.samples_lost)
         self._count(

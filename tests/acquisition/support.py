@@ -13,6 +13,7 @@ from pbci.acquisition.reader import Reader
 from pbci.acquisition.registry import make_source
 from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.datatypes import Chunk, Loss, Marker, StreamInfo
+from pbci.electrodes import standard_label
 
 
 class Events(list):
@@ -44,14 +45,17 @@ class Events(list):
 
 
 class Listening(Events):
-    def __init__(self, reader):
-        self.reader = reader
+    def __init__(self, source, options):
+        self.news = threading.Event()
+        self.reader = Reader(source, options, self.news.set)
 
     def until(self, condition, timeout=60):
         deadline = time.monotonic() + timeout
         while not (result := condition()):
             assert time.monotonic() < deadline, f"it never came; the last were {self[-3:]}"
-            self.extend(self.reader.take(0.05, samples=10**9))
+            self.news.wait(0.05)
+            self.news.clear()
+            self.extend(self.reader.take())
         return result
 
 
@@ -59,12 +63,13 @@ class Listening(Events):
 def reading(source, **options):
     """A running Reader's events, for a Source or the text of `--source`."""
     options = ReadOptions(**options)
-    reader = Reader(make_source(source, options) if isinstance(source, str) else source, options)
-    reader.start()
+    standard_label("Fz")  # loads MNE now, since a fast replay would fill the buffer meanwhile
+    events = Listening(make_source(source, options) if isinstance(source, str) else source, options)
+    events.reader.start()
     try:
-        yield Listening(reader)
+        yield events
     finally:
-        reader.stop()
+        events.reader.stop()
 
 
 def decoded(decoder, *pieces, arrival=100.0):

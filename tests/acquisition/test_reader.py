@@ -133,23 +133,58 @@ def test_a_stream_is_never_taken_without_its_first_samples(laid_out):
     source.laid_out = laid_out
     with reading(source) as events:
         wait_until(lambda: source.ran_dry)
-        assert events.reader.take(timeout=0) == []
+        assert events.reader.take() == []
         source.steps.put(signal(25))
-        first = Events(events.reader.take(timeout=60))
+        first = Events(wait_until(events.reader.take))
     assert (first.info.name, first.count) == ("amp", 25 * 250)
 
 
-def test_take_can_be_interrupted():
-    with reading(Scripted()) as events:
-        events.reader.interrupt()
-        assert events.reader.take(timeout=1000) == []
+def test_samples_are_news_only_once_as_many_have_come_as_were_expected():
+    source = Scripted(INFO, signal(2))
+    with reading(source) as events:
+        events.until(lambda: events.count and source.ran_dry)
+        events.reader.expect(samples=10, period=25)
+        events.news.clear()
+        source.steps.put(signal(9 / 250, start=2))
+        wait_until(lambda: source.samples_awaited == 1)
+        assert not events.news.is_set()
+        source.steps.put(signal(1 / 250, start=2))
+        assert events.news.wait(60)
+        events.news.clear()
+        events.reader.expect(samples=10, period=25)  # they came while the consumer was busy
+        assert events.news.is_set()
+
+
+def test_an_error_in_the_first_second_is_reported():
+    with reading(Scripted(INFO, signal(0.5), PbciError("Fix it."))) as events:
+        assert events.until(lambda: events.trouble("Fix it.")).needs_user
+
+
+def test_a_trouble_comes_after_the_stream_that_it_concerns():
+    source = Scripted(INFO, signal(2), Trouble("No ECG.", needs_user=False))
+    with reading(source) as events:
+        wait_until(lambda: source.ran_dry)
+        assert list(map(type, events.reader.take())) == [StreamInfo, Chunk, Trouble]
+
+
+def test_a_layout_that_fails_is_reported_and_found_anew(monkeypatch):
+    source = Scripted(INFO, signal(2))
+    with reading(source) as events:
+        events.until(lambda: events.count)
+        with monkeypatch.context() as patch:
+            patch.setattr(LiveLayout, "_check_unit", lambda *_: {}["unit"])
+            source.steps.put(signal(2, start=2))
+            events.until(lambda: events.trouble("KeyError"))
+        source.steps.put(signal(2, start=4))
+        events.until(lambda: events.count == 1000)
+    assert (len(events.of(StreamInfo)), source.opened) == (2, 1)
 
 
 def test_the_source_keeps_sleeping_from_score_to_score_while_the_consumer_is_busy():
     source = Scripted(INFO, signal(2))
     with reading(source) as events:
         events.until(lambda: events.count)
-        events.reader.take(timeout=0, samples=10, period=25)
+        events.reader.expect(samples=10, period=25)
         wait_until(lambda: source.samples_awaited == 10)
         for count, awaited in ((4, 6), (6, 25), (30, 20)):
             source.steps.put(signal(count / 250, start=2))

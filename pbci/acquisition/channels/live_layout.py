@@ -53,6 +53,10 @@ class LiveLayout:
         else:
             yield event
 
+    def restart(self) -> None:
+        """Find the layout anew, from the samples to come."""
+        self._begin(self._declared)
+
     def _begin(self, declared: StreamInfo) -> None:
         self.layout = None
         self._declared = declared

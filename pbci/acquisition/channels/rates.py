@@ -61,11 +61,12 @@ def measure_rate(stamps: Array) -> tuple[float, float] | None:
     if len(ends) < 3:
         return None
     times = run[ends] - run[0]
-    period, offset = np.polyfit(ends, times, 1)
+    centred = ends - ends.mean()
+    period = centred @ times / (centred @ centred)  # the slope, by least squares
     if period <= 0:
         return None
     span = period * (ends[-1] - ends[0])
-    jitter = np.ptp(times - period * ends - offset)
+    jitter = np.ptp(times - period * ends)
     return float(1 / period), float((jitter + span / len(ends) / 2) / span)
 
 

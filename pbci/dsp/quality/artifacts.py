@@ -78,8 +78,8 @@ class ArtifactDetector:
         limits = list(map(max, limits, _FLOORS))
         if all(map(operator.le, loudest, limits)):
             return Artifacts(np.ones(count, bool), muscle_power=sum(frames[1].tolist()) / count)
-        found = frames.T > limits
-        flags = _FLAGS.dot(found.T.dot(self._spread[:count, :count]) > 0)
+        found = frames > np.array(limits)[:, None]
+        flags = _FLAGS.dot(found.dot(self._spread[:count, :count]) > 0)
         return _measure(frames, flags, quiet_muscle=quiet[1])
 
 

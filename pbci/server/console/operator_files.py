@@ -22,7 +22,7 @@ def file_stem(text: str) -> str:
 
 
 def wait_for(operator: Operator, call: Future[T]) -> T:
-    """The result of a call on the operator's thread."""
+    """The result of a call on the operators' thread."""
     try:
         return call.result(CALL_TIMEOUT_SECONDS)
     except TimeoutError:

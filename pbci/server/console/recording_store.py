@@ -48,7 +48,7 @@ class _RecorderSink:
         self.closer = threading.Thread(target=recorder.close, name="pbci-recording")
 
     def close(self) -> None:
-        self.closer.start()  # not on the operator's thread, so that no score waits for the disk
+        self.closer.start()  # not on the operators' thread, so that no score waits for the disk
         self.is_attached = False
 
 

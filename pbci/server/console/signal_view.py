@@ -18,7 +18,7 @@ _LEAST_RATE_SECONDS = 3.0
 
 
 class SignalView:
-    """A Sink that only queues, so that the operator's thread does none of the work."""
+    """A Sink that only queues, so that the operators' thread does none of the work."""
 
     def __init__(self) -> None:
         self._info: StreamInfo | None = None

@@ -1,1 +1,1 @@
-"""Each operator's thread, from source to messages."""
+"""Each operator, from source to messages."""

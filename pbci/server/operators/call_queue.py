@@ -1,4 +1,4 @@
-"""Lets any thread run a function on an operator's thread."""
+"""Lets any thread run a function in an operator's next step."""
 
 import queue
 from collections.abc import Callable

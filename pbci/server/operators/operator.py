@@ -1,4 +1,4 @@
-"""One person being monitored: a source and a monitor, run on their own thread."""
+"""One person being monitored: a source and a monitor, run a step at a time."""
 
 import logging
 import math
@@ -19,19 +19,17 @@ from pbci.messages import OperatorMessage, OperatorSummary, Score, StreamSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
 from pbci.server.operators.call_queue import CallQueue
-from pbci.server.operators.compute_lock import ComputeLock
 from pbci.server.operators.freshness import SILENCE_SECONDS, Bursts, Freshness
 from pbci.server.operators.problems import Problems
+from pbci.server.operators.scheduler import SCHEDULER
 from pbci.server.operators.sinks import Sink, Sinks
 from pbci.state import Thresholds
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_WAKE_SECONDS = 0.3
 _HEARTBEAT_SECONDS = 0.5
 _STUCK_SECONDS = 2.0
-_COMPUTE_LOCK = ComputeLock(longest=0.3)  # one for the process, like the GIL
 
 
 class NoAnswer(PbciError):
@@ -40,7 +38,7 @@ class NoAnswer(PbciError):
 
 
 class Operator:
-    """Public methods may be called from any thread; the work happens on the operator's own.
+    """Public methods may be called from any thread; the work happens on the scheduler's.
 
     `changed` is called whenever `describe` has news other than the state.
     """
@@ -64,29 +62,30 @@ class Operator:
             self.name, changed, lambda message: self._publish([monitor.fault(message)])
         )
         self.samples_received = self.samples_lost = 0
-        self._reader = Reader(source, options)
+        self._reader = Reader(source, options, self._wake)
         self._publish, self._changed = publish, changed
         self._sinks = Sinks(self.problems.fail)
-        self._calls = CallQueue(self.name, self._reader.interrupt)
+        self._calls = CallQueue(self.name, self._wake)
         self._freshness, self._bursts = Freshness(), Bursts()
         self._last_current = self._last_score = self._last_progress = time.monotonic()
         self._last_arrival = local_clock()
         self._revision = monitor.revision
-        self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="pbci-operator", daemon=True)
+        self._has_started = self._is_stopping = False
+        self._stopped = threading.Event()
 
     def start(self) -> None:
         self._last_current = self._last_progress = time.monotonic()
+        self._has_started = True
+        SCHEDULER.add(self._step)
         self._reader.start()
-        self._thread.start()
 
     def stop(self) -> None:
         self._reader.stop()
-        self._stopping = True
-        self._reader.interrupt()
-        if self._thread.is_alive():
-            self._thread.join(timeout=3)
-        self._publish = lambda messages: None  # a stuck thread may yet wake up
+        if self._has_started:
+            self._is_stopping = True
+            self._wake()
+            self._stopped.wait(timeout=3)
+        self._publish = lambda messages: None  # a stuck step may yet go on
 
     @property
     def is_stuck(self) -> bool:
@@ -155,25 +154,28 @@ class Operator:
         frontend = self.monitor.frontend
         return frontend if frontend and frontend.info is self.info else None
 
-    def _run(self) -> None:
-        while not self._stopping:
-            self._step(_WAKE_SECONDS)
-        self._step(0.0)  # the last samples belong in the recording too
-        self._sinks.drop_all()
-        self._calls.close()
+    def _wake(self) -> None:
+        SCHEDULER.wake(self._step)
 
-    def _step(self, timeout: float) -> None:
-        if frontend := self._frontend:
+    def _step(self) -> None:
+        is_last = self._is_stopping  # read first: the last samples belong in the recording too
+        self._work()
+        if is_last:
+            SCHEDULER.remove(self._step)
+            self._sinks.drop_all()
+            self._calls.close()
+            self._stopped.set()
+        elif frontend := self._frontend:
             period = max(1, math.floor(frontend.step * frontend.info.rate))
-            events = self._reader.take(timeout, frontend.samples_to_tick, period)
-        else:
-            events = self._reader.take(timeout)
-        arrival = local_clock()
+            self._reader.expect(frontend.samples_to_tick, period)
+
+    def _work(self) -> None:
+        events = self._reader.take()
         self._last_progress = time.monotonic()
         self._calls.run_pending()
         for event in events:
             try:
-                self._handle(event, arrival)
+                self._handle(event)
             except Exception as error:
                 self.problems.fail(error)
         try:
@@ -184,10 +186,10 @@ class Operator:
             self._revision = self.monitor.revision
             self._changed()
 
-    def _handle(self, event: SourceEvent, arrival: float = 0.0) -> None:
+    def _handle(self, event: SourceEvent) -> None:
         match event:
             case Chunk():
-                self._receive(event, arrival)
+                self._receive(event, self._reader.arrival)
             case StreamInfo():
                 self._begin(event)
             case Marker():
@@ -233,10 +235,8 @@ class Operator:
         try:
             # A second at a time, so that no score grows old waiting for the end of a backlog.
             for piece in chunk.split(math.ceil(info.rate)):
-                with _COMPUTE_LOCK.hold():
-                    messages = list(self.monitor.push(piece, self._is_current))
-                    scores = self._publish_current(messages, arrival)
-                self._note(scores)  # outside the lock, since a sink may wait for the disk
+                messages = list(self.monitor.push(piece, self._is_current))
+                self._note(self._publish_current(messages, arrival))
                 self._last_progress = time.monotonic()
             if self._is_current(float(chunk.stamps[-1])):
                 self._last_current = self._last_progress

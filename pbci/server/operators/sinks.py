@@ -8,7 +8,7 @@ from pbci.messages import Score
 
 
 class Sink(Protocol):
-    """Called on the operator's thread. One that raises is detached."""
+    """Called on the operators' thread, so it must not wait. One that raises is detached."""
 
     def start(self, info: StreamInfo) -> None: ...
     def samples(self, chunk: Chunk) -> None: ...

@@ -15,6 +15,7 @@ from pbci.server.websocket.client_queue import ClientQueue, encode
 from pbci.server.websocket.history import ON_DEMAND, Entry, History
 
 _DELIVERIES_PER_SECOND = 100
+_LONGEST_HOLD_SECONDS = 0.04
 
 
 class Hub:
@@ -25,10 +26,12 @@ class Hub:
         self.metrics = Metrics()
         self.latest: dict[str, Score] = {}
         self.on_demand: Callable[[], None] = lambda: None  # `demand` may have changed
+        self.expects_more: Callable[[], bool] = lambda: False  # other operators are due
         # Counting on from the clock keeps `seq` rising across restarts, and below 2**53.
         self._first_seq = self._numbered = self.seq = time.time_ns() // 1000
         self._lock = threading.Lock()
         self._pending: list[Entry] = []  # published, and not yet in the clients' queues
+        self._is_delivery_due = False
         self._deliveries = RateLimit(_DELIVERIES_PER_SECOND)
         self._history = History()
         self._queues: set[ClientQueue] = set()
@@ -45,9 +48,7 @@ class Hub:
                         entries.append(self._serialise(message))
             finally:
                 if entries and self.loop:
-                    if not self._pending:
-                        self.soon(self._schedule_delivery)
-                    self._pending += entries
+                    self._enqueue(entries, self.loop)
 
     def withhold(self, operator: str) -> None:
         """A null score on behalf of an operator that cannot send its own."""
@@ -77,7 +78,7 @@ class Hub:
             self.soon(self._deliver)
             self.soon(self._history.forget, operator)
 
-    def soon(self, function: Callable[..., None], *arguments: Any) -> None:
+    def soon(self, function: Callable[..., object], *arguments: Any) -> None:
         """Call on the event loop, if there is one."""
         if loop := self.loop:
             loop.call_soon_threadsafe(function, *arguments)
@@ -155,6 +156,15 @@ class Hub:
         topic, operator, t = message["type"], message["operator"], message["t"]
         return Entry(seq, encode(message), topic, operator, t, time.monotonic(), urgent)
 
+    def _enqueue(self, entries: list[Entry], loop: asyncio.AbstractEventLoop) -> None:
+        """Sending takes the GIL from the operators, so scores that are due together go together."""
+        if not (self._is_delivery_due or self.expects_more()):
+            self._is_delivery_due = True
+            self.soon(self._schedule_delivery)
+        elif not self._pending:
+            self.soon(loop.call_later, _LONGEST_HOLD_SECONDS, self._deliver)
+        self._pending += entries
+
     def _schedule_delivery(self) -> None:
         """At once, unless messages come so fast that waking for each would slow the operators."""
         if self._deliveries.allows():
@@ -164,7 +174,7 @@ class Hub:
 
     def _deliver(self) -> None:
         with self._lock:
-            entries, self._pending = self._pending, []
+            entries, self._pending, self._is_delivery_due = self._pending, [], False
         for entry in entries:
             self.seq = entry.seq
             self._history.add(entry)

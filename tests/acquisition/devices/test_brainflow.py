@@ -112,8 +112,8 @@ def test_an_absent_board_does_not_hold_up_another():
         reading(f"brainflow:cyton?serial_port={port}&timeout=600") as absent,
     ):
         wait_until(lambda: heard)  # BrainFlow is now waiting for the answer
-        present.extend(present.reader.take(0))
+        present.extend(present.reader.take())
         before = present.count
         present.until(lambda: present.count > before + 250, timeout=30)
-        assert not absent.reader.take(0)
+        assert not absent.reader.take()
         absent.reader.source._process._process.kill()

@@ -6,6 +6,7 @@ import pytest
 
 from pbci.server.http.schemas import Subscription
 from pbci.server.websocket import client_queue, history
+from pbci.server.websocket import hub as hub_module
 from pbci.server.websocket.history import Entry
 from pbci.server.websocket.hub import Hub
 from tests.server.serving import score_of
@@ -147,3 +148,23 @@ def test_messages_that_come_very_fast_are_delivered_in_batches_and_in_order():
     waited, received = asyncio.run(listen(Hub(), sent))
     assert waited
     assert received == sent
+
+
+@pytest.mark.parametrize("does_the_last_publish", [True, False])
+def test_scores_wait_for_operators_that_are_due_but_not_for_ever(
+    monkeypatch, does_the_last_publish
+):
+    monkeypatch.setattr(hub_module, "_LONGEST_HOLD_SECONDS", 600 if does_the_last_publish else 0.2)
+
+    async def listen():
+        hub = Hub()
+        with hub.subscribed(Subscription(topics="score")) as queue:
+            hub.expects_more = lambda: True
+            await publish(hub, scores(1, "a"))
+            assert await drain(hub, queue) == []
+            if does_the_last_publish:
+                hub.expects_more = lambda: False
+                await publish(hub, scores(1, "b"))
+            return json.loads((await asyncio.wait_for(queue.get(), 60)).text)
+
+    assert asyncio.run(listen())["operator"] == "a"

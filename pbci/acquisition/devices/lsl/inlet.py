@@ -1,5 +1,6 @@
 """Finds LSL streams and opens them, with their stamps on this machine's LSL clock."""
 
+import ctypes
 import math
 import threading
 import time
@@ -8,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from pbci.acquisition.clock import local_clock
-from pbci.acquisition.liblsl import pylsl, require_pylsl
+from pbci.acquisition.liblsl import holding_gil, pylsl, require_pylsl
 from pbci.datatypes import Array
 from pbci.recordings.timestamps import is_unix_time
 
@@ -19,6 +20,7 @@ _CORRECTION_SECONDS = 1.0  # liblsl measures the clock offset anew only every 2 
 _LIST_SECONDS = 0.25
 _LIST_SECONDS_PER_STREAM = 0.01
 _UNIX_AGREEMENT_SECONDS = 2.0
+_samples_available = pylsl and holding_gil("lsl_samples_available", ctypes.c_uint, ctypes.c_void_p)
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Inlet:
         return str(self._inlet.info(CONNECT_SECONDS).as_xml())
 
     def has_samples(self) -> bool:
-        return bool(self._inlet.samples_available())
+        return bool(_samples_available(self._inlet.obj))
 
     def pull(self, timeout: float, most: int, least: int = 1) -> tuple[Array, Array]:
         """(samples, channels) and stamps. They are never dejittered: that would hide gaps."""
