@@ -19,7 +19,8 @@ class RingBuffer:
 
     def write(self, chunk: Chunk) -> None:
         """Keeps the chunk itself, not a copy."""
-        self._chunks.append(chunk)
+        if len(chunk):
+            self._chunks.append(chunk)
         self._count += len(chunk)
         while (excess := self._count - self._capacity) > 0:
             oldest = self._chunks.popleft()

@@ -52,7 +52,10 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, timeout: float) -> Iterable[SourceEvent]:
-        """What has arrived; waits up to `timeout` seconds only if nothing has."""
+        """What has arrived; waits up to `timeout` seconds only if nothing has.
+
+        A chunk's arrays are kept, so they must not be used for the next.
+        """
 
     @abstractmethod
     def close(self) -> None:

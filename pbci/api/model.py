@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from html import escape
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -132,8 +133,8 @@ def start_monitor(model: Model, update_rate: float, **settings: Any) -> Monitor:
     if not isinstance(model, Model):
         raise PbciError(f"{model!r} is not a model. Read one with pbci.load_model.")
     lowest, highest = _UPDATE_RATES
-    if not lowest <= update_rate <= highest:
-        raise PbciError(f"update_rate is {update_rate}. Give {lowest:g} to {highest:g} a second.")
+    if not (isinstance(update_rate, Real) and lowest <= update_rate <= highest):
+        raise PbciError(f"update_rate is {update_rate!r}. Give {lowest:g} to {highest:g} a second.")
     return Monitor(model._model, update_rate=update_rate, **settings)
 
 

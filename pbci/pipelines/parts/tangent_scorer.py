@@ -113,8 +113,8 @@ class TangentScorer(Scorer):
         # The middle band speaks for all: load, or closed eyes, change one or two.
         shape = shape_distances(vectors - self.arrays["usual"], observed["clean"], self._harmless)
         gains = observed["covariance"].trace(axis1=2, axis2=3) / self._power
-        gain = np.abs(np.log(_middle(gains) + 1e-12)) / _FAMILIAR_GAIN
-        return decisions, np.maximum(_middle(shape / self._too_far), gain)
+        shape, gain = _middle(np.array([shape / self._too_far, gains]))
+        return decisions, np.maximum(shape, np.abs(np.log(gain + 1e-12)) / _FAMILIAR_GAIN)
 
     def _reanchor(self, sample: "_Sample") -> None:
         """So that these windows lie where the calibration's lay, at their load."""
@@ -164,9 +164,9 @@ def _balanced(blocks: Sequence[Examples]) -> list[Examples]:
 
 
 def _middle(bands: Array) -> Array:
-    """The median of (windows, 6), at a tenth of the cost of NumPy's."""
+    """The median of (..., 6), at a tenth of the cost of NumPy's."""
     ordered = np.sort(bands)
-    return np.asarray((ordered[:, 2] + ordered[:, 3]) / 2)
+    return np.asarray((ordered[..., 2] + ordered[..., 3]) / 2)
 
 
 def _restored(blocks: Sequence[Examples]) -> Arrays:

@@ -47,7 +47,7 @@ class Metrics:
         )
         self._latency = Histogram(
             "pbci_latency_seconds",
-            "From taking a chunk of samples to publishing its score.",
+            "From the arrival of a chunk of samples to its finished score.",
             ["operator"],
             buckets=_LATENCY_BUCKETS,
             registry=registry,

@@ -238,6 +238,7 @@ class Operator:
                 messages = list(self.monitor.push(piece, self._is_current))
                 self._note(self._publish_current(messages, arrival))
                 self._last_progress = time.monotonic()
+                SCHEDULER.note_progress()
             if self._is_current(float(chunk.stamps[-1])):
                 self._last_current = self._last_progress
         except Exception as error:

@@ -18,7 +18,7 @@ Step = Callable[[], None]
 class Scheduler:
     """Runs a step when it is woken, or has been `idle` for so many seconds; never twice at once.
 
-    A step that takes over `longest` seconds keeps its thread, and the others go on in a new one.
+    A step that is stuck for `longest` seconds keeps its thread, and the others go on in a new one.
     """
 
     def __init__(self, *, longest: float, idle: float) -> None:
@@ -49,6 +49,12 @@ class Scheduler:
             if step in self._ran_at:
                 self._woken[step] = None
                 self._changed.notify()
+
+    def note_progress(self) -> None:
+        """From a long step that is not stuck. More threads would only slow a busy service."""
+        with self._changed:
+            if self._worker is threading.current_thread():
+                self._busy_since = time.monotonic()
 
     def has_waiting(self) -> bool:
         return bool(self._woken)
