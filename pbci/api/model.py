@@ -121,7 +121,7 @@ def calibrate(
     progress = progress or ignore_progress
     loaded = load_all(recordings, labelling)
     with threadpool_limits(1):  # the matrices are small: more threads make them slower
-        return Calibration(fitting.calibrate(loaded, pipeline, options, labelling, progress))
+        return Calibration(fitting.calibrate(loaded, str(pipeline), options, labelling, progress))
 
 
 def load_model(path: StrPath) -> Model:

@@ -118,18 +118,27 @@ class Recent:
 
 
 def welch(data: Array, rate: float, segment: int) -> Array:
-    """One-sided density from half-overlapping Hann segments, each less its mean."""
+    """The mean periodogram of half-overlapping segments."""
     if data.shape[-1] < segment:
         return np.zeros((*data.shape[:-1], segment // 2 + 1))
-    taper = _hann(segment)
     pieces = np.lib.stride_tricks.sliding_window_view(data, segment, axis=-1)
-    pieces = pieces[..., :: segment - segment // 2, :]
-    spectra = np.fft.rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)
-    density: Array = (spectra.real**2 + spectra.imag**2).mean(axis=-2) / (rate * (taper @ taper))
-    density[..., 1 : (segment + 1) // 2] *= 2
-    return density
+    return np.asarray(periodogram(pieces[..., :: segment - segment // 2, :], rate).mean(axis=-2))
+
+
+def periodogram(data: Array, rate: float) -> Array:
+    """One-sided density, less the mean and under a Hann taper: SciPy's, without its overhead."""
+    count = data.shape[-1]
+    taper, scale = _hann(count)
+    tapered = data - data.sum(axis=-1, keepdims=True) / count
+    tapered *= taper
+    spectra = np.fft.rfft(tapered)
+    return np.asarray((spectra.real**2 + spectra.imag**2) * (scale / rate))
 
 
 @lru_cache(maxsize=16)
-def _hann(length: int) -> Array:
-    return np.asarray(signal.get_window("hann", length))
+def _hann(length: int) -> tuple[Array, Array]:
+    """The taper, and each frequency's factor from power to one-sided density at a rate of 1."""
+    taper = signal.get_window("hann", length)
+    scale = np.full(length // 2 + 1, 1 / (taper @ taper))
+    scale[1 : (length + 1) // 2] *= 2
+    return taper, scale

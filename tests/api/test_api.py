@@ -196,6 +196,7 @@ def test_times_show_a_monitor_the_gaps(calibration, later):
         (lambda model: pbci.Monitor(model, 128).mark("baseline", np.nan), "time is nan"),
         (lambda model: pbci.load_model("absent.pbci"), "Cannot read the model"),
         (lambda model: model.score("any.xdf", update_rate=0), "update_rate is 0"),
+        (lambda model: model.score("any.xdf", update_rate="2"), "update_rate is '2'"),
         (lambda model: pbci.Monitor("me.pbci", 128), "pbci.load_model"),
         (lambda model: pbci.Monitor(model, 128, thresholds={"treshold": 1}), "treshold"),
         (lambda model: pbci.Monitor(model, 128).push(np.zeros((32, 4))), "transpose"),
@@ -205,3 +206,8 @@ def test_times_show_a_monitor_the_gaps(calibration, later):
 def test_mistakes_are_refused(call, words, calibration):
     with pytest.raises(pbci.PbciError, match=words):
         call(calibration)
+
+
+def test_a_list_of_pipelines_is_refused_where_one_is_fitted(folder):
+    with pytest.raises(pbci.PbciError, match="Choose from riemann"):
+        pbci.calibrate(folder / "me.xdf", pipeline=["csp"])

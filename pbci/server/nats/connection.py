@@ -49,9 +49,7 @@ class Broker:
         try:
             from nats.aio.client import Client
         except ImportError as error:
-            raise PbciError(
-                "--nats needs the nats-py package: pip install 'nats-py>=2.17'."
-            ) from error
+            raise PbciError("--nats needs a package: pip install 'nats-py>=2.17'.") from error
         self._make_client = Client
         self._url = url if "://" in url else f"nats://{url}"
         self._address = _address_in(self._url)
