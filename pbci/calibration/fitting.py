@@ -12,7 +12,7 @@ from pbci.calibration.cross_validation import cross_decide
 from pbci.calibration.epochs import Progress, Rejections, collect_windows, ignore_progress
 from pbci.calibration.labels import Labelling
 from pbci.calibration.transfer import TaskTransfer, hold_out_tasks
-from pbci.calibration.verdict import is_eeg, judge, nuisance_warnings, signal_warnings
+from pbci.calibration.verdict import NEEDS_ANCHOR, is_eeg, judge, nuisance_warnings, signal_warnings
 from pbci.datatypes import Array, Recording
 from pbci.dsp.frontend import Montage
 from pbci.errors import PbciError
@@ -54,6 +54,8 @@ def calibrate(
     channels = len(method.montage.channels)
     warnings = [*labelling.unmatched(recordings), *signal_warnings(rejections, channels)]
     warnings += validation.warnings
+    if len(np.unique(windows.recording[windows.is_baseline])) > 1:
+        warnings.append(NEEDS_ANCHOR)
     labels = dict.fromkeys(label for each in recordings for label in each.info.eeg_labels)
     if unshared := [label for label in labels if label not in shared.channels]:
         warnings.append(f"Not used, since some recordings lack them: {', '.join(unshared)}.")

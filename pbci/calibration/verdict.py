@@ -23,7 +23,14 @@ _NUISANCES = {
     "muscle": "Muscle activity alone predicts the levels about as well, or better ({:.2f}). "
     "Keep the jaw and neck relaxed, and the movements the same, at every level.",
 }
-_MORE_BLOCKS = "Record at least four blocks of each level, interleaved, to verify the model."
+_MORE_BLOCKS = (
+    "To verify the model, record at least four blocks of each level, interleaved, in one "
+    "recording; or give more recordings."
+)
+NEEDS_ANCHOR = (
+    "Each recording was measured from its own baseline, so every person and sitting needs a "
+    "baseline or a check first. Without one, scores can be far off and yet be given."
+)
 ONE_LEVEL_EACH = (
     "A recording that holds one level counts as one block: whatever else sets it apart, such as "
     "the fit of the electrodes, gives its level away. Interleave the levels within a recording."

@@ -44,8 +44,8 @@ def command(
         str | None,
         Option(
             metavar="NAME",
-            help="Live: subtraction (the default), subtraction-short, nback, span, arithmetic, "
-            "external, or a YAML file.",
+            help="Live: a protocol, such as subtraction (the default), nback or external; "
+            "or a YAML file.",
         ),
     ] = None,
     port: Port = 8765,

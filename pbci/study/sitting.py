@@ -3,7 +3,7 @@
 import hashlib
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 from pbci.api.recording import load, with_bad_channels
 from pbci.api.warning import PbciWarning, warn
 from pbci.calibration.model_file import load_model
+from pbci.calibration.verdict import NEEDS_ANCHOR
 from pbci.datatypes import Array, Recording, StreamInfo
 from pbci.electrodes import nearest, standard_label
 from pbci.errors import PbciError
@@ -35,6 +36,10 @@ _UNFAMILIAR = (
     "Scores were withheld as unfamiliar: the signal is unlike what the model is anchored to, or is "
     "not EEG. Give each person's own model, or mark a rest at the recording's start as a baseline. "
     "A group model needs one."
+)
+_UNANCHORED = (
+    "It has no baseline and no check, which this model needs, so its scores can be far off. "
+    "Mark a rest at the recording's start as a baseline."
 )
 
 
@@ -177,8 +182,12 @@ class _Run:
             # The live advice on withheld scores comes too late here: _UNFAMILIAR replaces it.
             elif message["type"] == "error" and "withheld" not in message["message"]:
                 self.problems.append(f"At {message['t']:.0f} s: {message['message']}")
-        if sum(score["reason"] == "unfamiliar" for score in scores) > _NOTABLE_SHARE * len(scores):
+        reasons = Counter(score["reason"] for score in scores)
+        needs_anchor = model and NEEDS_ANCHOR in model.validation.warnings
+        if reasons["unfamiliar"] > _NOTABLE_SHARE * len(scores):
             self.problems.insert(0, _UNFAMILIAR)
+        elif needs_anchor and not (reasons["baseline"] or monitor.learnt):
+            self.problems.insert(0, _UNANCHORED)
         self.scores = Scores.of(scores, model.pipeline.span) if model else None
         self.series = {each.name: _series(each, rows[each]) for each in (*SIGNAL, *INDEXES)}
 

@@ -12,6 +12,8 @@ import pytest
 
 import pbci
 from pbci.api.warning import PbciWarning
+from pbci.calibration.fitting import calibrate
+from pbci.calibration.verdict import NEEDS_ANCHOR
 from pbci.datatypes import Channel, Chunk, Marker, StreamInfo
 from pbci.monitor import score_recording
 from pbci.recordings.formats.xdf.spec import SCORES_TYPE
@@ -184,6 +186,22 @@ def test_a_model_that_does_not_fit_leaves_the_features(model, tmp_path):
         )
     assert np.isnan(table["workload"][0])
     assert table["theta"][0] > 0
+
+
+@pytest.mark.slow
+def test_a_group_model_says_that_it_needs_a_baseline_and_who_has_none(in_process):
+    rest, blocks = ("baseline", "rest"), [("low", "low"), ("high", "high")] * 2
+    group = [sitting([rest, *blocks], seed=seed) for seed in (1, 2)]
+    assert NEEDS_ANCHOR not in calibrate(group[:1]).model.validation.warnings
+    model = calibrate(group).model
+    assert NEEDS_ANCHOR in model.validation.warnings
+    people = [
+        sitting([rest, A, B], name="sub-1.xdf", seed=3),
+        sitting([A, B], name="sub-2.xdf", seed=4),
+        sitting([A, ("was low duration=12", "low"), B], name="sub-3.xdf", seed=5),
+    ]
+    _, warnings = read_study(Request(people, models=[model]))
+    assert [text.partition(":")[0] for text in warnings if "no baseline" in text] == ["sub-2.xdf"]
 
 
 @pytest.mark.slow
