@@ -140,7 +140,7 @@ def mne_lsl(fitted: Fitted) -> Way:
 
 def pbci_stages(fitted: Fitted) -> Way:
     graph = Graph(JOB.rate)
-    resample = Resample(128.0, after=(HighPass(0.1, 1),))
+    resample = Resample(128.0, first=(HighPass(0.1, 1),))
     covariances = graph.tap(resample, WholeFrames(), FilterBank(BANDS), FrameCovariances(2.0))
     whitener = inverse_root(np.stack([space.reference_ for space in fitted.spaces]))
     weights, bias = fitted.linear.coef_[0], fitted.linear.intercept_[0]

@@ -11,15 +11,16 @@ from pbci.acquisition.channels.live_layout import LiveLayout
 from pbci.acquisition.clock import local_clock
 from pbci.acquisition.ring import RingBuffer
 from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnavailable, Trouble
-from pbci.datatypes import Chunk, Loss, StreamInfo
+from pbci.datatypes import LOWEST_RATE, Chunk, Loss, StreamInfo
 from pbci.errors import PbciError
 
 logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
-_ASSUMED_RATE = 1000.0  # for the buffer of a source that declares none
+_ASSUMED_RATE = 1000.0  # until it is measured, where the declared one is none that EEG has
 _READ_SECONDS = 0.3
 _FIRST_PERIOD_SECONDS = 0.25  # until the consumer says what it expects
+_WORKING_SECONDS = 0.5  # a connection that gave samples for so long is retried at once
 _FIRST_RETRY_SECONDS = 0.1
 _LONGEST_RETRY_SECONDS = 2.0
 
@@ -43,7 +44,7 @@ class Reader:
         self._stopping = threading.Event()
         self._lock = threading.Lock()
         self._events: list[SourceEvent | None] = []  # as declared; None ends a connection
-        self._ring = RingBuffer(0)
+        self._ring = RingBuffer(0, 0)
         self._wake_at = self._period = 1
         self._trouble: Trouble | None = None  # the last that was taken
         self._failure: Trouble | None = None  # the last that was logged
@@ -72,7 +73,10 @@ class Reader:
         with self._lock:
             self._empty_ring()
             declared, self._events, self.arrival = self._events, [], self._written_at
-        return [event for each in declared for event in self._lay_out(each) if self._is_new(event)]
+        events = [out for event in declared for out in self._lay_out(event) if self._is_new(out)]
+        if layout := self._live.layout:  # the rate may be far above the declared one
+            self._ring.capacity = max(self._ring.capacity, int(_BUFFER_SECONDS * layout.info.rate))
+        return events
 
     def _lay_out(self, event: SourceEvent | None) -> Iterator[SourceEvent]:
         try:
@@ -104,23 +108,26 @@ class Reader:
     def _run(self) -> None:
         delay = _FIRST_RETRY_SECONDS
         while not self._stopping.is_set():
+            opened = math.inf
             try:
                 self.source.open()
-                while not self._stopping.is_set():
-                    with self._lock:
-                        self.source.samples_awaited = self._awaited()
-                    for event in self.source.read(_READ_SECONDS):
-                        self._deliver(event)
+                opened = local_clock()
+                self._read_until_stopped()
             except Exception as error:
-                has_worked = self._live.layout is not None
-                delay = (
-                    _FIRST_RETRY_SECONDS if has_worked else min(2 * delay, _LONGEST_RETRY_SECONDS)
-                )
                 self._deliver(None)
                 self._deliver(self._explain(error))
             finally:
                 self.source.close()
+            has_worked = self._written_at - opened > _WORKING_SECONDS
+            delay = _FIRST_RETRY_SECONDS if has_worked else min(2 * delay, _LONGEST_RETRY_SECONDS)
             self._stopping.wait(delay)
+
+    def _read_until_stopped(self) -> None:
+        while not self._stopping.is_set():
+            with self._lock:
+                self.source.samples_awaited = self._awaited()
+            for event in self.source.read(_READ_SECONDS):
+                self._deliver(event)
 
     def _awaited(self) -> int:
         """Keeps the period while the consumer is behind: waking for each chunk would slow it."""
@@ -143,9 +150,9 @@ class Reader:
         self._on_news()
 
     def _begin(self, info: StreamInfo) -> None:
-        is_declared = 0 < info.rate <= HIGHEST_RATE
+        is_declared = LOWEST_RATE <= info.rate <= HIGHEST_RATE
         rate = info.rate if is_declared else _ASSUMED_RATE
-        self._ring = RingBuffer(math.ceil(_BUFFER_SECONDS * rate))
+        self._ring = RingBuffer(len(info.channels), math.ceil(_BUFFER_SECONDS * rate))
         self._wake_at = self._period = math.ceil(_FIRST_PERIOD_SECONDS * rate) if is_declared else 1
 
     def _empty_ring(self) -> None:

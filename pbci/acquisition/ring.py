@@ -8,8 +8,9 @@ from pbci.datatypes import Chunk
 class RingBuffer:
     """Keeps the newest `capacity` unread samples, and counts the rest. The caller locks."""
 
-    def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
+    def __init__(self, channels: int, capacity: int) -> None:
+        self._channels = channels
+        self.capacity = capacity
         self._chunks: deque[Chunk] = deque()
         self._count = 0
         self.dropped = 0
@@ -19,10 +20,13 @@ class RingBuffer:
 
     def write(self, chunk: Chunk) -> None:
         """Keeps the chunk itself, not a copy."""
-        if len(chunk):
-            self._chunks.append(chunk)
+        if not len(chunk):
+            return
+        if len(chunk.data) != self._channels:
+            raise ValueError(f"{len(chunk.data)} channels came, but {self._channels} were declared")
+        self._chunks.append(chunk)
         self._count += len(chunk)
-        while (excess := self._count - self._capacity) > 0:
+        while (excess := self._count - self.capacity) > 0:
             oldest = self._chunks.popleft()
             if len(oldest) > excess:
                 self._chunks.appendleft(oldest[excess:])

@@ -18,7 +18,7 @@ from pbci.dsp.timeline import Timeline
 from pbci.errors import PbciError
 
 WORKING_RATE = 128.0
-CLEANING = Resample(WORKING_RATE, after=(HighPass(0.5), Notch()))
+CLEANING = Resample(WORKING_RATE, first=(HighPass(0.5), Notch()))
 _LONGEST_BRIDGE_SECONDS = 0.25
 
 

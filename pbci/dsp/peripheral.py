@@ -71,7 +71,7 @@ class Measure:
         return read
 
 
-_SLOWED = Resample(WORKING_RATE, after=(HighPass(0.05),))
+_SLOWED = Resample(WORKING_RATE, first=(HighPass(0.05),))
 
 MEASURES = {  # by the role of the channel
     "ecg": Measure("heart_rate", (_SLOWED, BandPass((8, 25), 2), Window(10)), heart_rate),

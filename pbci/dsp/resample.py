@@ -18,12 +18,12 @@ _SPAN = 20  # the kernel's length, in samples of the slower side
 class Resample(Stage):
     """A causal polyphase FIR: flat to 3/8 of the slower rate, 80 dB down from 5/8 of it.
 
-    The delay is ten samples of the slower rate. It starts from zero, so put a high-pass in `after`:
-    the filters that come first, at the input's rate. They share the resampler's matrix product.
+    The delay is ten samples of the slower rate. It starts from zero, so put a high-pass in `first`:
+    filters that run before it, at the input's rate. They share the resampler's matrix product.
     """
 
     rate: float
-    after: tuple[Filter, ...] = ()
+    first: tuple[Filter, ...] = ()
 
     def output_rate(self, rate: float) -> float:
         return self.rate
@@ -33,7 +33,7 @@ class Resample(Stage):
         return Fraction(self.rate / rate).limit_denominator(4096).as_integer_ratio()
 
     def start(self, rate: float) -> Process:
-        return _RunningResampler(Cascade(self.after), rate, *self.ratio(rate))
+        return _RunningResampler(Cascade(self.first), rate, *self.ratio(rate))
 
 
 @lru_cache(maxsize=16)

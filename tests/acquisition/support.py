@@ -1,5 +1,6 @@
 """Helpers for the tests of sources."""
 
+import queue
 import socket
 import threading
 import time
@@ -11,7 +12,7 @@ import pylsl
 from pbci.acquisition.emulators.servers import in_background
 from pbci.acquisition.reader import Reader
 from pbci.acquisition.registry import make_source
-from pbci.acquisition.source import ReadOptions, Trouble
+from pbci.acquisition.source import ReadOptions, Source, Trouble
 from pbci.datatypes import Chunk, Loss, Marker, StreamInfo
 from pbci.electrodes import standard_label
 
@@ -42,6 +43,33 @@ class Events(list):
 
     def trouble(self, words):
         return next((each for each in self.of(Trouble) if words in each.message), None)
+
+
+class Scripted(Source):
+    """Gives, or raises, one step at each read."""
+
+    def __init__(self, *steps):
+        self.steps = queue.SimpleQueue()
+        for step in steps:
+            self.steps.put(step)
+        self.opened = self.closed = 0
+        self.ran_dry = False
+
+    def open(self):
+        self.opened += 1
+
+    def read(self, timeout):
+        try:
+            step = self.steps.get(timeout=0.01)
+        except queue.Empty:
+            self.ran_dry = True
+            return []
+        if isinstance(step, Exception):
+            raise step
+        return [step]
+
+    def close(self):
+        self.closed += 1
 
 
 class Listening(Events):

@@ -1,14 +1,14 @@
-import queue
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pbci.acquisition.channels.layout import find_layout
 from pbci.acquisition.channels.live_layout import LiveLayout
-from pbci.acquisition.source import ReadOptions, Source, SourceUnavailable, Trouble
+from pbci.acquisition.source import ReadOptions, SourceUnavailable, Trouble
 from pbci.datatypes import Channel, Chunk, Contact, Loss, Marker, StreamInfo
 from pbci.errors import PbciError
-from tests.acquisition.support import Events, reading
+from tests.acquisition.support import Events, Scripted, reading
 from tests.support import wait_until
 
 INFO = StreamInfo("amp", 250.0, (Channel("FZ"), Channel("Trigger"), Channel("T3")))
@@ -18,33 +18,6 @@ def signal(seconds, rate=250, start=0):
     data = np.random.default_rng(0).normal(0, 20, (3, round(seconds * rate)))
     data[1] = 0
     return Chunk(data, start + np.arange(data.shape[1]) / rate)
-
-
-class Scripted(Source):
-    """Gives, or raises, one step at each read."""
-
-    def __init__(self, *steps):
-        self.steps = queue.SimpleQueue()
-        for step in steps:
-            self.steps.put(step)
-        self.opened = self.closed = 0
-        self.ran_dry = False
-
-    def open(self):
-        self.opened += 1
-
-    def read(self, timeout):
-        try:
-            step = self.steps.get(timeout=0.01)
-        except queue.Empty:
-            self.ran_dry = True
-            return []
-        if isinstance(step, Exception):
-            raise step
-        return [step]
-
-    def close(self):
-        self.closed += 1
 
 
 def taken_in(*events):
@@ -158,6 +131,22 @@ def test_samples_are_news_only_once_as_many_have_come_as_were_expected():
 def test_an_error_in_the_first_second_is_reported():
     with reading(Scripted(INFO, signal(0.5), PbciError("Fix it."))) as events:
         assert events.until(lambda: events.trouble("Fix it.")).needs_user
+
+
+@pytest.mark.parametrize(("declared", "seconds"), [(1.0, 20), (100.0, 2)])
+def test_a_rate_that_is_declared_far_too_low_costs_no_samples(declared, seconds):
+    source = Scripted(replace(INFO, rate=declared), signal(seconds, rate=500))
+    with reading(source) as events:
+        events.until(lambda: events.count)
+        source.steps.put(signal(20, rate=500, start=seconds))
+        events.until(lambda: events.count + events.lost == (seconds + 20) * 500)
+    assert (events.info.rate, events.lost) == (500, 0)
+
+
+def test_a_chunk_of_other_channels_than_were_declared_is_reported():
+    with reading(Scripted(INFO, signal(2), Chunk(np.zeros((5, 9)), np.arange(9.0)))) as events:
+        events.until(lambda: events.trouble("5 channels came, but 3 were declared"))
+    assert events.count == 500
 
 
 def test_a_trouble_comes_after_the_stream_that_it_concerns():

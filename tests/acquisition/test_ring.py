@@ -8,7 +8,7 @@ from pbci.datatypes import Chunk
 
 @given(st.integers(1, 12), st.lists(st.none() | st.integers(0, 30), max_size=30))
 def test_the_newest_samples_are_kept_and_the_rest_counted(capacity, writes):
-    ring, unread, written, dropped = RingBuffer(capacity), [], 0, 0
+    ring, unread, written, dropped = RingBuffer(2, capacity), [], 0, 0
     for size in [*writes, None]:
         if size is None and unread:
             chunk = ring.read()

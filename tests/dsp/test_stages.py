@@ -16,7 +16,7 @@ from pbci.dsp.windows import FrameCovariances, Recent, Welch, WholeFrames, Windo
 RATE = 250.0
 DATA = np.random.default_rng(0).normal(100, 20, (3, 1500))
 BANK = FilterBank(((4, 8), (8, 13)))
-RESAMPLERS = Resample(128.0), Resample(300.0, after=(HighPass(0.5), Notch()))
+RESAMPLERS = Resample(128.0), Resample(300.0, first=(HighPass(0.5), Notch()))
 CUTS = st.lists(st.integers(1, DATA.shape[1] - 1), unique=True, max_size=60).map(sorted)
 
 
@@ -94,7 +94,7 @@ def test_a_cascade_is_its_filters_in_turn():
 @pytest.mark.parametrize("rate", [125, 128, 250.2, 2048])
 def test_a_resampler_runs_its_filters_first(rate):
     filters, cuts = (HighPass(0.5), Notch()), [1, 8, 9, 700]
-    found = streamed([Resample(128.0, after=filters)], cuts, rate=rate)
+    found = streamed([Resample(128.0, first=filters)], cuts, rate=rate)
     np.testing.assert_allclose(found, streamed([*filters, Resample(128.0)], rate=rate), atol=1e-7)
 
 

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
@@ -63,12 +64,13 @@ class Operator:
         )
         self.samples_received = self.samples_lost = 0
         self._reader = Reader(source, options, self._wake)
+        self._events: deque[SourceEvent] = deque()  # taken from the reader, and not yet handled
+        self._seconds: deque[Chunk] = deque()  # likewise, of the chunk that was handled last
         self._publish, self._changed = publish, changed
         self._sinks = Sinks(self.problems.fail)
         self._calls = CallQueue(self.name, self._wake)
         self._freshness, self._bursts = Freshness(), Bursts()
         self._last_current = self._last_score = self._last_progress = time.monotonic()
-        self._last_arrival = local_clock()
         self._revision = monitor.revision
         self._has_started = self._is_stopping = False
         self._stopped = threading.Event()
@@ -154,32 +156,47 @@ class Operator:
         frontend = self.monitor.frontend
         return frontend if frontend and frontend.info is self.info else None
 
+    @property
+    def _is_behind(self) -> bool:
+        return bool(self._events or self._seconds)
+
     def _wake(self) -> None:
         SCHEDULER.wake(self._step)
 
     def _step(self) -> None:
-        is_last = self._is_stopping  # read first: the last samples belong in the recording too
+        was_behind = self._is_behind  # then nothing new is taken in this step
+        is_last = self._is_stopping and not was_behind
         self._work()
         if is_last:
+            while self._is_behind:  # the last samples belong in the recording too
+                self._work()
             SCHEDULER.remove(self._step)
-            self._sinks.drop_all()
-            self._calls.close()
-            self._stopped.set()
+            threading.Thread(target=self._close, name="pbci-closing", daemon=True).start()
+        elif was_behind or self._is_behind:
+            self._wake()
         elif frontend := self._frontend:
             period = max(1, math.floor(frontend.step * frontend.info.rate))
             self._reader.expect(frontend.samples_to_tick, period)
 
+    def _close(self) -> None:
+        """Sinks wait for the disk as they close, which no other operator should."""
+        self._sinks.drop_all()
+        self._calls.close()
+        self._stopped.set()
+
     def _work(self) -> None:
-        events = self._reader.take()
+        """A second of signal at most, so that a backlog holds up no other operator."""
+        if not self._is_behind:
+            self._events.extend(self._reader.take())
         self._last_progress = time.monotonic()
         self._calls.run_pending()
-        for event in events:
-            try:
-                self._handle(event)
-            except Exception as error:
-                self.problems.fail(error)
         try:
-            self._send_heartbeat()
+            while self._events and not self._seconds:
+                self._handle(self._events.popleft())
+            if self._seconds:
+                self._process(self._seconds.popleft())
+            if not self._is_behind:
+                self._send_heartbeat()
         except Exception as error:
             self.problems.fail(error)
         if self._revision != self.monitor.revision:
@@ -189,7 +206,7 @@ class Operator:
     def _handle(self, event: SourceEvent) -> None:
         match event:
             case Chunk():
-                self._receive(event, self._reader.arrival)
+                self._receive(event)
             case StreamInfo():
                 self._begin(event)
             case Marker():
@@ -220,27 +237,26 @@ class Operator:
         except Exception as error:
             self.problems.fail_scoring(error)
 
-    def _receive(self, chunk: Chunk, arrival: float) -> None:
+    def _receive(self, chunk: Chunk) -> None:
+        assert self.info
+        self._seconds.extend(chunk.split(math.ceil(self.info.rate)))
         self.samples_received += len(chunk)
-        self._last_arrival = arrival
-        self._freshness.arrived(float(chunk.stamps[-1]), arrival)
-        self._check_bursts(arrival)
+        self._freshness.arrived(float(chunk.stamps[-1]), self._reader.arrival)
+        self._check_bursts(self._reader.arrival)
+
+    def _process(self, chunk: Chunk) -> None:
         try:
             if frontend := self._frontend:
-                self._score(chunk, frontend.info, arrival)
+                self._score(chunk, frontend.info)
         finally:
             self._sinks.each(lambda sink: sink.samples(chunk))
 
-    def _score(self, chunk: Chunk, info: StreamInfo, arrival: float) -> None:
+    def _score(self, chunk: Chunk, info: StreamInfo) -> None:
         try:
-            # A second at a time, so that no score grows old waiting for the end of a backlog.
-            for piece in chunk.split(math.ceil(info.rate)):
-                messages = list(self.monitor.push(piece, self._is_current))
-                self._note(self._publish_current(messages, arrival))
-                self._last_progress = time.monotonic()
-                SCHEDULER.note_progress()
+            messages = list(self.monitor.push(chunk, self._is_current))
+            self._note(self._publish_current(messages, self._reader.arrival))
             if self._is_current(float(chunk.stamps[-1])):
-                self._last_current = self._last_progress
+                self._last_current = time.monotonic()
         except Exception as error:
             self.problems.fail_scoring(error)
             self._withhold()
@@ -269,7 +285,7 @@ class Operator:
         if silence > SILENCE_SECONDS if is_live else now - self._last_score >= _HEARTBEAT_SECONDS:
             if is_live:
                 logger.warning("%s: no signal", self.name)
-            self._withhold(local_clock() - self._last_arrival)
+            self._withhold(local_clock() - self._reader.arrival)
 
     def _withhold(self, seconds: float = 0.0) -> None:
         self._note(self._publish_current([self.monitor.withhold("no_signal", seconds)], None))

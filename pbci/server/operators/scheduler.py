@@ -50,14 +50,10 @@ class Scheduler:
                 self._woken[step] = None
                 self._changed.notify()
 
-    def note_progress(self) -> None:
-        """From a long step that is not stuck. More threads would only slow a busy service."""
-        with self._changed:
-            if self._worker is threading.current_thread():
-                self._busy_since = time.monotonic()
-
     def has_waiting(self) -> bool:
-        return bool(self._woken)
+        """Whether a step waits for its turn. One that is stuck does not count."""
+        with self._changed:
+            return not self._woken.keys() <= self._running
 
     def _start_worker(self) -> None:
         self._worker = threading.Thread(target=self._work, name="pbci-operators", daemon=True)

@@ -1,8 +1,5 @@
 import threading
-import time
 from contextlib import contextmanager
-
-import pytest
 
 from pbci.server.operators.scheduler import Scheduler
 from tests.support import wait_until
@@ -61,26 +58,9 @@ def test_a_stuck_step_stops_no_other_and_does_not_run_twice_at_once():
         scheduler.wake(other)
         wait_until(lambda: log.count("other") == 2)
         assert log.count("stuck") == 1
+        assert not scheduler.has_waiting()
         stuck.released.set()
         wait_until(lambda: log.count("stuck") == 2)
-
-
-@pytest.mark.slow
-def test_a_long_step_that_makes_progress_keeps_the_others_waiting():
-    log, scheduler = [], Scheduler(longest=0.5, idle=NEVER)
-
-    def long():
-        scheduler.add(other)
-        end = time.monotonic() + 1.5
-        wait_until(lambda: scheduler.note_progress() or time.monotonic() > end)
-        log.append("long")
-
-    other = Step("other", log)
-    scheduler.add(long)
-    wait_until(lambda: len(log) == 2)
-    scheduler.remove(long)
-    scheduler.remove(other)
-    assert log == ["long", "other"]
 
 
 def test_a_step_that_raises_is_logged_and_stops_no_other(caplog):
