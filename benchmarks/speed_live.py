@@ -93,7 +93,16 @@ def _config(rig: Rig, names: list[str]) -> Path:
     return path
 
 
-def run(rig: Rig, seconds: float, *, operators: int = 1, clients: int = 1, rate: int = 10) -> Run:
+def run(
+    rig: Rig,
+    seconds: float,
+    *,
+    operators: int = 1,
+    clients: int = 1,
+    rate: int = 10,
+    is_staggered: bool = False,
+) -> Run:
+    """Streams start with the same sample, so their scores are due at once, unless staggered."""
     names = [f"bench{os.getpid()}-{time.time_ns() % 10**6}-{n:02}" for n in range(operators)]
     raise_limit()
     outlets = [Outlet(name, rig.recording.info) for name in names]
@@ -101,6 +110,8 @@ def run(rig: Rig, seconds: float, *, operators: int = 1, clients: int = 1, rate:
     data = np.hstack([data, data[:, ::-1]])  # there and back, so that a loop has no step
     edges = np.arange(0, WARM_UP_SECONDS + seconds + 1, CHUNK_SECONDS)
     edges = np.round(edges * rig.rate).astype(int)
+    phases = int(1 / rate / CHUNK_SECONDS) if is_staggered else 1
+    begins = {name: edges[number % phases] for number, name in enumerate(names)}
     with serving("--config", _config(rig, names), "--update-rate", rate) as (process, port):
         if not all(outlet.wait_for_consumer(60) for outlet in outlets):
             raise RuntimeError("the service did not connect")
@@ -118,12 +129,18 @@ def run(rig: Rig, seconds: float, *, operators: int = 1, clients: int = 1, rate:
             indices = np.arange(first, stop)
             chunk = Chunk(data[:, indices % data.shape[1]], start + indices / rig.rate)
             pushed.append(local_clock())
-            for outlet in outlets:
-                outlet.push(chunk)
+            for outlet, begin in zip(outlets, begins.values(), strict=True):
+                if first >= begin:
+                    outlet.push(chunk)
         usage.append((local_clock(), sum(process.cpu_times()[:2])))
         megabytes = process.memory_info().rss / 1e6
+
+        def pushed_at(score: dict) -> float:
+            sample = begins[score["operator"]] + round(score["t"] * rig.rate)
+            return pushed[np.searchsorted(edges, sample, "right") - 1]
+
         latency = [
-            arrival - pushed[np.searchsorted(edges, round(score["t"] * rig.rate), "right") - 1]
+            arrival - pushed_at(score)
             for subscriber in subscribers
             for arrival, score in subscriber.scores()
             if WARM_UP_SECONDS < score["t"] <= WARM_UP_SECONDS + seconds
@@ -143,6 +160,8 @@ def classroom() -> Iterator[tuple[str, str]]:
     for count in (40, 100):
         result = run(HEADSET, 60, operators=count, rate=4)
         yield f"{count} operators of 14 channels at 256 Hz, four scores a second", str(result)
+    result = run(HEADSET, 60, operators=100, rate=4, is_staggered=True)
+    yield "The same, started at different moments", str(result)
 
 
 def dense() -> Iterator[tuple[str, str]]:

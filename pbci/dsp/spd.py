@@ -26,10 +26,15 @@ def tangent_vectors(whitened: Array) -> Array:
     return _vectors_from(logarithm(whitened))
 
 
-def cayley_vectors(whitened: Array) -> Array:
+def log_vectors(change: Array) -> Array:
+    """The tangent vectors of C = I + `change`."""
+    return tangent_vectors(change + np.eye(change.shape[-1]))
+
+
+def cayley_vectors(change: Array) -> Array:
     """The same from 2(C − I)/(C + I): the logarithm to second order, bounded, and far cheaper."""
-    identity = _identity(whitened.shape[-1])
-    return _vectors_from(2 * identity - 4 * np.linalg.inv(whitened + identity))
+    twice, twice_as_vector = _twice_the_identity(change.shape[-1])
+    return np.asarray(twice_as_vector - 4 * _vectors_from(np.linalg.inv(change + twice)))
 
 
 def _vectors_from(matrices: Array) -> Array:
@@ -54,7 +59,9 @@ def identity_vector(length: int) -> Array:
     return np.asarray((rows == columns) / np.sqrt(size))
 
 
-_identity = lru_cache(maxsize=16)(np.eye)
+@lru_cache(maxsize=16)
+def _twice_the_identity(size: int) -> tuple[Array, Array]:
+    return 2 * np.eye(size), _vectors_from(2 * np.eye(size))
 
 
 @lru_cache(maxsize=16)

@@ -108,7 +108,7 @@ def test_recent_samples_are_the_last_ones(cuts):
 
 def test_cayley_is_close_to_the_logarithm_near_the_identity():
     near = np.cov(DATA) / 400 * [[1.3], [1.0], [0.8]] * [1.3, 1.0, 0.8]
-    np.testing.assert_allclose(cayley_vectors(near), tangent_vectors(near), atol=0.02)
+    np.testing.assert_allclose(cayley_vectors(near - np.eye(3)), tangent_vectors(near), atol=0.02)
 
 
 def test_spatial_stages():

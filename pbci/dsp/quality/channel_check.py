@@ -39,7 +39,7 @@ class ChannelCheck:
         mains = raw @ _mains_waves(self._rate, raw.shape[1])
         if self._has_common_mode and len(raw) > 2:
             clean, mains = clean - np.median(clean, axis=0), mains - np.median(mains, axis=0)
-        products = clean @ (clean.T / clean.shape[1])
+        products = clean.dot(clean.T) / clean.shape[1]
         changes = clean[:, 1:] - clean[:, :-1]
         steps = np.vecdot(changes, changes) / changes.shape[1]
         faults: dict[ChannelStatus, list[int]] = {  # the last that applies is the one named

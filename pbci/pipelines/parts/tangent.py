@@ -114,8 +114,8 @@ class TangentMap:
         # Fewer samples bias a matrix logarithm downwards. Shrinking in proportion, and scaling
         # back afterwards, keeps the bias the same however much was masked.
         share = observed["clean"][:, None, None]
-        shrunk = self._identity + (1 - _SHRINKAGE) * share[..., None] * change
-        return np.asarray(self._to_vectors(shrunk) / share)
+        change *= (1 - _SHRINKAGE) * share[..., None]
+        return np.asarray(self._to_vectors(change) / share)
 
     def _projection_without(self, bad: Array) -> Array:
         """Whatever a bad channel carries lies along its footprint: remove that direction."""

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from itertools import compress
+from statistics import median
 
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.dsp.spd import cayley_vectors, tangent_vectors
+from pbci.dsp.spd import cayley_vectors, log_vectors
 from pbci.pipelines.base import Arrays, Examples, Scorer
 from pbci.pipelines.boundary import believable, boundary_shift
 from pbci.pipelines.parts.linear_model import log_odds, refit_linear_model
@@ -35,7 +36,8 @@ def fit_familiarity(vectors: Array, clean: Array, effect: Array) -> Arrays:
     usual = vectors.mean(axis=0)
     distances = shape_distances(vectors - usual, clean, harmless_directions(effect))
     typical = np.median(distances, axis=0) + 1e-9
-    limit = _FAMILIAR_MARGIN * np.quantile(_middle(distances / typical), _FAMILIAR_QUANTILE)
+    middle = np.median(distances / typical, axis=1)
+    limit = _FAMILIAR_MARGIN * np.quantile(middle, _FAMILIAR_QUANTILE)
     return {"usual": usual, "too_far": typical * limit + 1e-6}
 
 
@@ -53,6 +55,7 @@ class TangentScorer(Scorer):
 
     def __init__(self, arrays: Arrays, footprints: Array) -> None:
         self._footprints = footprints
+        self._diagonal = np.eye(len(footprints)).ravel()  # a product with it is a quick trace
         self._is_format_1 = "too_far" not in arrays
         self._use(arrays)
 
@@ -91,7 +94,7 @@ class TangentScorer(Scorer):
     def _use(self, arrays: Arrays) -> None:
         self.arrays = arrays
         anchor = Anchor(arrays["whitener"], arrays["floor"], arrays["left_out"])
-        to_vectors = tangent_vectors if self._is_format_1 else cayley_vectors
+        to_vectors = log_vectors if self._is_format_1 else cayley_vectors
         self._tangent = TangentMap(anchor, arrays["centre"], self._footprints, to_vectors)
         self._power, self._harmless = anchor.power, harmless_directions(arrays["effect"])
         self._most_muscle = float(arrays["muscle"] + arrays["most_muscle"])
@@ -110,11 +113,10 @@ class TangentScorer(Scorer):
         decisions = log_odds(self.arrays, self._features(vectors, observed)) - self._shift
         if self._is_format_1:
             return decisions, np.zeros(len(decisions))
-        # The middle band speaks for all: load, or closed eyes, change one or two.
-        shape = shape_distances(vectors - self.arrays["usual"], observed["clean"], self._harmless)
-        gains = observed["covariance"].trace(axis1=2, axis2=3) / self._power
-        shape, gain = _middle(np.array([shape / self._too_far, gains]))
-        return decisions, np.maximum(shape, np.abs(np.log(gain + 1e-12)) / _FAMILIAR_GAIN)
+        shapes = shape_distances(vectors - self.arrays["usual"], observed["clean"], self._harmless)
+        gains = observed["covariance"].reshape(*shapes.shape, -1).dot(self._diagonal) / self._power
+        distances = map(_distance, (shapes / self._too_far).tolist(), gains.tolist())
+        return decisions, np.array(list(distances))
 
     def _reanchor(self, sample: "_Sample") -> None:
         """So that these windows lie where the calibration's lay, at their load."""
@@ -163,10 +165,9 @@ def _balanced(blocks: Sequence[Examples]) -> list[Examples]:
     return [block for n, block in enumerate(blocks) if np.sum(sides[n:] == sides[n]) <= most]
 
 
-def _middle(bands: Array) -> Array:
-    """The median of (..., 6), at a tenth of the cost of NumPy's."""
-    ordered = np.sort(bands)
-    return np.asarray((ordered[..., 2] + ordered[..., 3]) / 2)
+def _distance(shapes: list[float], gains: list[float]) -> float:
+    """The middle band speaks for all: load, or closed eyes, change one or two."""
+    return max(median(shapes), abs(math.log(median(gains) + 1e-12)) / _FAMILIAR_GAIN)
 
 
 def _restored(blocks: Sequence[Examples]) -> Arrays:
