@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from pylsl import local_clock
+from pylsl import StreamInlet, local_clock
 
 from pbci.acquisition.devices.lsl import source as lsl
 from pbci.acquisition.devices.lsl.inlet import Directory
@@ -280,3 +280,28 @@ def test_pbci_devices_lists_profiles_and_streams(name):
         250,
         "EEG",
     )
+
+
+@pytest.mark.parametrize(
+    ("is_our_name", "offset", "is_followed"), [(True, 0, False), (True, 5, True), (False, 0, True)]
+)
+def test_only_another_machines_clock_is_followed(
+    name, monkeypatch, is_our_name, offset, is_followed
+):
+    """No other machine is at hand, so its name and its clock's offset are stood in for."""
+    asked, measure = [], StreamInlet.time_correction
+
+    def time_correction(inlet, timeout):
+        asked.append(timeout)
+        return round(measure(inlet, timeout)) + offset
+
+    monkeypatch.setattr(StreamInlet, "time_correction", time_correction)
+    if not is_our_name:
+        monkeypatch.setattr("socket.gethostname", lambda: "another")
+    with (
+        sending(name, clock=lambda: local_clock() - offset),
+        reading(f"lsl:{name}") as events,
+    ):
+        events.until(lambda: events.count > 600)
+        assert abs(events.samples.stamps[-1] - local_clock()) < 2.5
+    assert (len(asked) > 1) == is_followed

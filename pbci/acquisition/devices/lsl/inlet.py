@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import socket
 import threading
 import time
 import weakref
@@ -17,6 +18,7 @@ GONE: tuple[type[Exception], ...] = (pylsl.util.LostError, pylsl.util.TimeoutErr
 CONNECT_SECONDS = 3.0
 
 _CORRECTION_SECONDS = 1.0  # liblsl measures the clock offset anew only every 2 s
+_SAME_CLOCK_SECONDS = 0.01
 _LIST_SECONDS = 0.25
 _LIST_SECONDS_PER_STREAM = 0.01
 _UNIX_AGREEMENT_SECONDS = 2.0
@@ -103,11 +105,21 @@ class Inlet:
         self.on_unix_clock = False
         self._newest = self._corrected_at = -math.inf
         self._correction = 0.0
+        self._shares_our_clock = False
         # liblsl's own recovery would hide a loss, and a change of rate, from us.
         self._inlet = pylsl.StreamInlet(found.handle, max_buflen=60, recover=False)
 
     def synchronise(self) -> None:
-        self._inlet.time_correction(CONNECT_SECONDS)
+        """An inlet that has measured the clocks' offset goes on probing, eight times in 2 s.
+
+        A stream of this machine has none to follow, so an inlet of its own measures it, once.
+        """
+        if self.found.host == socket.gethostname():  # which does not prove it: names are cloned
+            probe = pylsl.StreamInlet(self.found.handle, max_buflen=1, recover=False)
+            offset = probe.time_correction(CONNECT_SECONDS)
+            self._shares_our_clock = abs(offset) < _SAME_CLOCK_SECONDS
+        if not self._shares_our_clock:
+            self._inlet.time_correction(CONNECT_SECONDS)
 
     def subscribe(self) -> None:
         self._inlet.open_stream(CONNECT_SECONDS)
@@ -146,6 +158,8 @@ class Inlet:
         self.on_unix_clock = agrees or (self.on_unix_clock and is_unix_time(stamp))
         if self.on_unix_clock:
             return local_clock() - unix_now
+        if self._shares_our_clock:
+            return 0.0
         if time.monotonic() - self._corrected_at > _CORRECTION_SECONDS:
             self._correction = float(self._inlet.time_correction(CONNECT_SECONDS))
             self._corrected_at = time.monotonic()
