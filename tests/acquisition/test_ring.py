@@ -22,3 +22,11 @@ def test_the_newest_samples_are_kept_and_the_rest_counted(capacity, writes):
             dropped += max(0, len(unread) + size - capacity)
             unread = [*unread, *numbers][-capacity:]
         assert (len(ring), ring.dropped) == (len(unread), dropped)
+
+
+def test_what_was_read_is_not_overwritten():
+    ring = RingBuffer(1, 2)
+    ring.write(Chunk(np.ones((1, 2)), np.zeros(2)))
+    first = ring.read()
+    ring.write(Chunk(np.zeros((1, 2)), np.ones(2)))
+    assert first.data.tolist() == [[1, 1]]
