@@ -10,7 +10,7 @@ import pytest
 from pylsl import StreamInlet, local_clock
 
 from pbci.acquisition.devices.lsl import source as lsl
-from pbci.acquisition.devices.lsl.inlet import Directory
+from pbci.acquisition.devices.lsl.inlet import Directory, Inlet, search
 from pbci.acquisition.devices.lsl.source import LslSource
 from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.datatypes import Marker, StreamInfo
@@ -305,3 +305,18 @@ def test_only_another_machines_clock_is_followed(
         events.until(lambda: events.count > 600)
         assert abs(events.samples.stamps[-1] - local_clock()) < 2.5
     assert (len(asked) > 1) == is_followed
+
+
+def test_a_backlog_is_taken_whole_though_its_stamps_say_that_nothing_is_due(name):
+    """As a fast replay begins. Taking only what is awaited would hold it to real time for good."""
+    outlet = make_outlet(name, rate=10)
+    (found,) = wait_until(lambda: search(0.8, name))
+    inlet = Inlet(found)
+    inlet.synchronise()
+    inlet.subscribe()
+    stamps = local_clock() + np.arange(501) / 10
+    outlet.push_chunk(np.zeros((1, 2)), stamps[:1].tolist())
+    assert len(inlet.pull(60, 1024)[1]) == 1
+    outlet.push_chunk(np.zeros((500, 2)), stamps[1:].tolist())
+    wait_until(lambda: inlet.backlog() == 500)
+    assert inlet.pull(0.01, 400, least=300)[1] == pytest.approx(stamps[1:401], abs=1e-6)

@@ -127,14 +127,16 @@ class Inlet:
     def xml(self) -> str:
         return str(self._inlet.info(CONNECT_SECONDS).as_xml())
 
-    def has_samples(self) -> bool:
-        return bool(_samples_available(self._inlet.obj))
+    def backlog(self) -> int:
+        """The samples that have come and are not yet pulled."""
+        return int(_samples_available(self._inlet.obj))
 
     def pull(self, timeout: float, most: int, least: int = 1) -> tuple[Array, Array]:
         """(samples, channels) and stamps. They are never dejittered: that would hide gaps."""
         least = min(least, most)
         if slept := self._sleep_until_due(least, timeout):
-            timeout, most = timeout - slept, least  # there is no backlog, so one call will do
+            timeout -= slept
+            least = most = min(max(least, self.backlog()), most)  # so that one call will do
         data, stamps = self._inlet.pull_chunk(timeout, most, min_samples=least, as_numpy=True)
         if len(stamps):
             stamps += self._offset(float(stamps[-1]))

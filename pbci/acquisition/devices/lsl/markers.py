@@ -119,7 +119,7 @@ class _Listener:
 
     def pull(self) -> Iterator[Marker]:
         # Asking is cheaper than an empty pull, but only a pull shows that the stream has gone.
-        if self._inlet and time.monotonic() < self._next_probe and not self._inlet.has_samples():
+        if self._inlet and time.monotonic() < self._next_probe and not self._inlet.backlog():
             return
         self._next_probe = time.monotonic() + _PROBE_SECONDS
         while self._inlet and self.decoder:

@@ -147,9 +147,9 @@ class LslSource(Source):
             with suppress(*GONE):
                 inlets.append(_open(found))
         deadline = time.monotonic() + _SAME_NAME_SECONDS
-        while time.monotonic() < deadline and not all(each.has_samples() for each in inlets):
+        while time.monotonic() < deadline and not all(each.backlog() for each in inlets):
             time.sleep(0.05)
-        sending = [inlet for inlet in inlets if inlet.has_samples()]
+        sending = [inlet for inlet in inlets if inlet.backlog()]
         if len(sending) == 1:
             return sending[0]
         if not sending:
