@@ -7,6 +7,7 @@ import signal
 import socket
 import ssl
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, cast
@@ -78,6 +79,13 @@ class _WebSocketProtocol(WebSocketsSansIOProtocol):
         super().connection_made(transport)
 
 
+def _without_tickets(_: uvicorn.Config, default: Callable[[], ssl.SSLContext]) -> ssl.SSLContext:
+    """A session ticket can hang a client that reads on one thread while it sends on another."""
+    context = default()
+    context.num_tickets = 0
+    return context
+
+
 def make_server(app: ASGIApp, tls: Tls | None = None) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
@@ -93,6 +101,7 @@ def make_server(app: ASGIApp, tls: Tls | None = None) -> uvicorn.Server:
         timeout_graceful_shutdown=1,
         ssl_certfile=tls.certificate if tls else None,
         ssl_keyfile=tls.key if tls else None,
+        ssl_context_factory=_without_tickets if tls else None,
     )
     return uvicorn.Server(config)
 

@@ -119,6 +119,7 @@ def test_over_tls_a_foreign_origin_and_a_wrong_token_are_refused(processes, tmp_
 
     with stream("s3cret") as client:
         assert receive(client)["type"] == "hello"
+        assert not client.socket.session.has_ticket  # one can hang this threaded client
     with pytest.raises(InvalidStatus, match="401"):
         stream("s3cret-not")
     with pytest.raises(InvalidStatus, match="403"):

@@ -1,5 +1,6 @@
 """JSON-RPC over TLS with Emotiv's Cortex service, and its refusals in plain words."""
 
+import asyncio
 import itertools
 import json
 import logging
@@ -10,8 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
-from websockets.sync.client import connect
 
 from pbci.acquisition.source import SourceUnavailable
 from pbci.errors import PbciError
@@ -66,42 +67,28 @@ def trusting(ca_file: Path) -> ssl.SSLContext:
 
 
 class CortexLink:
-    """No message that it raises holds one of `secrets`."""
+    """No message that it raises holds one of `secrets`.
+
+    It runs an event loop on the caller's thread. The threaded client of websockets reads and
+    writes a TLS socket from two threads, and now and then hangs on a session ticket.
+    """
 
     def __init__(self, host: str, port: int, context: ssl.SSLContext, secrets: list[str]) -> None:
         self.secrets = secrets
         self._ids = itertools.count(1)
         self._pushed: deque[dict[str, Any]] = deque(maxlen=_MOST_QUEUED)
-        self._closing = ExitStack()
         address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-        try:
-            self._socket = self._closing.enter_context(
-                connect(
-                    f"wss://{address}",
-                    ssl=context,
-                    proxy=None,
-                    compression=None,
-                    open_timeout=_CONNECT_SECONDS,
-                    close_timeout=1,
-                    max_queue=_MOST_QUEUED,
-                    logger=_UNLOGGED,
-                )
-            )
-        except ssl.SSLCertVerificationError as error:
-            raise PbciError(
-                f"The certificate of {address} is not trusted ({error.verify_message}). Name "
-                "Emotiv's rootCA.pem as the CA file, and use the host name localhost."
-            ) from error
-        except (OSError, WebSocketException) as error:
-            raise SourceUnavailable(
-                f"Cannot connect to Cortex at {address}. Start EMOTIV Launcher."
-            ) from error
+        with ExitStack() as stack:
+            self._run = stack.enter_context(asyncio.Runner(loop_factory=asyncio.new_event_loop)).run
+            self._socket = self._run(_connect(address, context))
+            stack.callback(lambda: self._run(self._socket.close()))
+            self._closing = stack.pop_all()
 
     def send(self, method: str, **params: Any) -> int:
         number = next(self._ids)
         request = {"jsonrpc": "2.0", "id": number, "method": method, "params": params}
         try:
-            self._socket.send(json.dumps(request))
+            self._run(self._socket.send(json.dumps(request)))
         except (OSError, WebSocketException):
             raise _ended() from None
         return number
@@ -110,7 +97,7 @@ class CortexLink:
         number = self.send(method, **params)
         deadline = time.monotonic() + _REPLY_SECONDS
         while (left := deadline - time.monotonic()) > 0:
-            message = self._receive(left) or {}
+            message = self._run(self._receive(left)) or {}
             if message.get("id") != number:
                 self._pushed.append(message)
             elif "error" in message:
@@ -121,13 +108,7 @@ class CortexLink:
 
     def pushed(self, timeout: float) -> list[dict[str, Any]]:
         """All that Cortex has sent unasked; waits only if there is none."""
-        messages = list(self._pushed)
-        self._pushed.clear()
-        while len(messages) < _MOST_QUEUED:
-            if (message := self._receive(0 if messages else timeout)) is None:
-                break
-            messages.append(message)
-        return messages
+        return self._run(self._gather(timeout))
 
     def refusal(self, what: str, error: dict[str, Any]) -> Exception:
         code, reason = error.get("code"), str(error.get("message", "")).rstrip(".")
@@ -142,9 +123,19 @@ class CortexLink:
     def close(self) -> None:
         self._closing.close()
 
-    def _receive(self, timeout: float) -> dict[str, Any] | None:
+    async def _gather(self, timeout: float) -> list[dict[str, Any]]:
+        messages = list(self._pushed)
+        self._pushed.clear()
+        while len(messages) < _MOST_QUEUED:
+            if (message := await self._receive(0 if messages else timeout)) is None:
+                break
+            messages.append(message)
+        return messages
+
+    async def _receive(self, timeout: float) -> dict[str, Any] | None:
         try:
-            message = json.loads(self._socket.recv(timeout))
+            async with asyncio.timeout(timeout):
+                message = json.loads(await self._socket.recv())
         except TimeoutError:
             return None
         except (ValueError, RecursionError):
@@ -152,6 +143,29 @@ class CortexLink:
         except (OSError, WebSocketException):
             raise _ended() from None
         return message if isinstance(message, dict) else {}
+
+
+async def _connect(address: str, context: ssl.SSLContext) -> ClientConnection:
+    try:
+        return await connect(
+            f"wss://{address}",
+            ssl=context,
+            proxy=None,
+            compression=None,
+            open_timeout=_CONNECT_SECONDS,
+            close_timeout=1,
+            max_queue=_MOST_QUEUED,
+            logger=_UNLOGGED,
+        )
+    except ssl.SSLCertVerificationError as error:
+        raise PbciError(
+            f"The certificate of {address} is not trusted ({error.verify_message}). Name "
+            "Emotiv's rootCA.pem as the CA file, and use the host name localhost."
+        ) from error
+    except (OSError, WebSocketException) as error:
+        raise SourceUnavailable(
+            f"Cannot connect to Cortex at {address}. Start EMOTIV Launcher."
+        ) from error
 
 
 def _ended() -> SourceUnavailable:

@@ -32,7 +32,6 @@ def serve_tls(handler: Callable[[ServerConnection], None], port: int) -> Iterato
 
     authority = trustme.CA()
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.num_tickets = 0  # a ticket can reach a threaded client while it sends its request
     authority.issue_cert("localhost", HOST).configure_cert(context)
     with tempfile.TemporaryDirectory(prefix="pbci-") as folder, listen(port) as listener:
         ca_file = Path(folder, "ca.pem")
