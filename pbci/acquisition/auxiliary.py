@@ -1,6 +1,5 @@
 """Adds the ECG, respiration and skin conductance of a second live stream to the EEG's chunks."""
 
-import logging
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pbci.acquisition.clock import local_clock
-from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable, Trouble
+from pbci.acquisition.source import Source, SourceEvent, Trouble, explain
 from pbci.datatypes import GAP_SECONDS, Array, Channel, Chunk, StreamInfo
 from pbci.errors import PbciError
 from pbci.recordings.auxiliary import align, auxiliary_channels, sample_times
-
-logger = logging.getLogger(__name__)
 
 _KEPT_SECONDS = 10.0
 _FIRST_WAIT_SECONDS = 3.0
@@ -110,13 +107,8 @@ class _AuxiliaryReader:
         while not self.stopping.is_set():
             try:
                 self._read_until_stopped()
-            except (SourceUnavailable, PbciError) as error:
-                self._trouble = Trouble(str(error), needs_user=isinstance(error, PbciError))
             except Exception as error:
-                trouble = Trouble(f"The physiology stream failed: {error!r}", needs_user=True)
-                if trouble != self._trouble:
-                    logger.exception("Unexpected error in a physiology stream")
-                self._trouble = trouble
+                self._trouble = explain(error, "physiology stream", self._trouble)
             self.has_tried.set()
             self.stopping.wait(_RETRY_SECONDS)
 

@@ -1,6 +1,5 @@
 """Runs a source on its own thread: reconnects, buffers, and applies the layout."""
 
-import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -10,11 +9,8 @@ from pbci.acquisition.channels.layout import HIGHEST_RATE
 from pbci.acquisition.channels.live_layout import LiveLayout
 from pbci.acquisition.clock import local_clock
 from pbci.acquisition.ring import RingBuffer
-from pbci.acquisition.source import ReadOptions, Source, SourceEvent, SourceUnavailable, Trouble
+from pbci.acquisition.source import ReadOptions, Source, SourceEvent, Trouble, explain
 from pbci.datatypes import LOWEST_RATE, Chunk, Loss, StreamInfo
-from pbci.errors import PbciError
-
-logger = logging.getLogger(__name__)
 
 _BUFFER_SECONDS = 30
 _ASSUMED_RATE = 1000.0  # until it is measured, where the declared one is none that EEG has
@@ -47,7 +43,7 @@ class Reader:
         self._ring = RingBuffer(0, 0)
         self._wake_at = self._period = 1
         self._trouble: Trouble | None = None  # the last that was taken
-        self._failure: Trouble | None = None  # the last that was logged
+        self._failure: Trouble | None = None  # the last error, which is not logged again
 
     def start(self) -> None:
         self._thread.start()
@@ -97,12 +93,7 @@ class Reader:
         return True
 
     def _explain(self, error: Exception) -> Trouble:
-        if isinstance(error, SourceUnavailable | PbciError):
-            return Trouble(str(error), needs_user=isinstance(error, PbciError))
-        failure = Trouble(f"The source failed: {error!r}", needs_user=True)
-        if failure != self._failure:
-            logger.error("Unexpected error in a source", exc_info=error)
-        self._failure = failure
+        failure = self._failure = explain(error, "source", self._failure)
         return failure
 
     def _run(self) -> None:

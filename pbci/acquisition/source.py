@@ -1,10 +1,14 @@
 """The interface of every source."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pbci.datatypes import Chunk, Contact, Loss, Marker, StreamInfo
+from pbci.errors import PbciError
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,16 @@ SourceEvent = StreamInfo | Chunk | Marker | Contact | Loss | Trouble
 
 class SourceUnavailable(Exception):
     """The device is not there, or has gone. Trying again may help."""
+
+
+def explain(error: Exception, what: str, last: Trouble | None) -> Trouble:
+    """What the user is told. An unexpected error is also logged, unless it is the `last` again."""
+    if isinstance(error, SourceUnavailable | PbciError):
+        return Trouble(str(error), needs_user=isinstance(error, PbciError))
+    trouble = Trouble(f"The {what} failed: {error!r}", needs_user=True)
+    if trouble != last:
+        logger.error("Unexpected error in a %s", what, exc_info=error)
+    return trouble
 
 
 @dataclass(frozen=True)
