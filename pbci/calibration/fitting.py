@@ -54,7 +54,7 @@ def calibrate(
     channels = len(method.montage.channels)
     warnings = [*labelling.unmatched(recordings), *signal_warnings(rejections, channels)]
     warnings += validation.warnings
-    if len(np.unique(windows.recording[windows.is_baseline])) > 1:
+    if needs_anchor := len(np.unique(windows.recording[windows.is_baseline])) > 1:
         warnings.append(NEEDS_ANCHOR)
     labels = dict.fromkeys(label for each in recordings for label in each.info.eeg_labels)
     if unshared := [label for label in labels if label not in shared.channels]:
@@ -71,6 +71,7 @@ def calibrate(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=any(recording.info.simulated for recording in recordings),
         expects_eeg=is_eeg(rejections, channels),
+        needs_anchor=needs_anchor,
     )
     return FitResult(model, recordings, labelling, windows, folds, held_out, rejections, transfer)
 

@@ -27,6 +27,7 @@ def save_model(model: Model, path: Path) -> None:
         **model.describe(),
         "protocol": model.protocol,
         "expects_eeg": model.expects_eeg,
+        "needs_anchor": model.needs_anchor,
         "arrays": {name: np.shape(array) for name, array in model.arrays.items()},
     }
     with (
@@ -84,4 +85,5 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Model:
         header["simulated"],
         header.get("protocol"),
         header.get("expects_eeg", True),
+        header.get("needs_anchor", False),
     )

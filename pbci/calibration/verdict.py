@@ -27,7 +27,6 @@ _MORE_BLOCKS = (
     "To verify the model, record at least four blocks of each level, interleaved, in one "
     "recording; or give more recordings."
 )
-# `pbci report` finds this text among a stored model's warnings, so it must not change.
 NEEDS_ANCHOR = (
     "Each recording was measured from its own baseline, so every person and sitting needs a "
     "baseline or a check first. Without one, scores can be far off and yet be given."

@@ -34,6 +34,7 @@ class Model:
     simulated: bool = False
     protocol: dict[str, Any] | None = None  # the keys of the one that it was calibrated with
     expects_eeg: bool = True  # False if it was calibrated on a test signal or on plain noise
+    needs_anchor: bool = False  # its recordings were each measured from their own baseline
 
     def describe(self) -> dict[str, Any]:
         return {

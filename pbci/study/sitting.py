@@ -14,7 +14,6 @@ import numpy as np
 from pbci.api.recording import load, with_bad_channels
 from pbci.api.warning import PbciWarning, warn
 from pbci.calibration.model_file import load_model
-from pbci.calibration.verdict import NEEDS_ANCHOR
 from pbci.datatypes import Array, Recording, StreamInfo
 from pbci.electrodes import nearest, standard_label
 from pbci.errors import PbciError
@@ -183,10 +182,9 @@ class _Run:
             elif message["type"] == "error" and "withheld" not in message["message"]:
                 self.problems.append(f"At {message['t']:.0f} s: {message['message']}")
         reasons = Counter(score["reason"] for score in scores)
-        needs_anchor = model and NEEDS_ANCHOR in model.validation.warnings
         if reasons["unfamiliar"] > _NOTABLE_SHARE * len(scores):
             self.problems.insert(0, _UNFAMILIAR)
-        elif needs_anchor and not (reasons["baseline"] or monitor.learnt):
+        elif model and model.needs_anchor and not (reasons["baseline"] or monitor.learnt):
             self.problems.insert(0, _UNANCHORED)
         self.scores = Scores.of(scores, model.pipeline.span) if model else None
         self.series = {each.name: _series(each, rows[each]) for each in (*SIGNAL, *INDEXES)}

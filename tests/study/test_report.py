@@ -13,6 +13,7 @@ import pytest
 import pbci
 from pbci.api.warning import PbciWarning
 from pbci.calibration.fitting import calibrate
+from pbci.calibration.model_file import load_model, save_model
 from pbci.calibration.verdict import NEEDS_ANCHOR
 from pbci.datatypes import Channel, Chunk, Marker, StreamInfo
 from pbci.monitor import score_recording
@@ -189,11 +190,12 @@ def test_a_model_that_does_not_fit_leaves_the_features(model, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_group_model_says_that_it_needs_a_baseline_and_who_has_none(in_process):
+def test_a_group_model_says_that_it_needs_a_baseline_and_who_has_none(in_process, tmp_path):
     rest, blocks = ("baseline", "rest"), [("low", "low"), ("high", "high")] * 2
     group = [sitting([rest, *blocks], seed=seed) for seed in (1, 2)]
     assert NEEDS_ANCHOR not in calibrate(group[:1]).model.validation.warnings
-    model = calibrate(group).model
+    save_model(calibrate(group).model, tmp_path / "group.pbci")
+    model = load_model(tmp_path / "group.pbci")
     assert NEEDS_ANCHOR in model.validation.warnings
     people = [
         sitting([rest, A, B], name="sub-1.xdf", seed=3),
