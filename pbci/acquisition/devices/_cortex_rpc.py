@@ -126,10 +126,14 @@ class CortexLink:
     async def _gather(self, timeout: float) -> list[dict[str, Any]]:
         messages = list(self._pushed)
         self._pushed.clear()
-        while len(messages) < _MOST_QUEUED:
-            if (message := await self._receive(0 if messages else timeout)) is None:
-                break
-            messages.append(message)
+        try:
+            while len(messages) < _MOST_QUEUED:
+                if (message := await self._receive(0 if messages else timeout)) is None:
+                    break
+                messages.append(message)
+        except SourceUnavailable:
+            if not messages:  # else the next call raises it
+                raise
         return messages
 
     async def _receive(self, timeout: float) -> dict[str, Any] | None:

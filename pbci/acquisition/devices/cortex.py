@@ -128,6 +128,8 @@ class CortexSource(Source):
     def read(self, timeout: float) -> Iterator[SourceEvent]:
         assert self._link
         messages = self._link.pushed(timeout)
+        if not messages and local_clock() - self._last_sign > SILENCE_SECONDS:
+            messages = self._link.pushed(timeout)  # it may be this process that stood still
         now = local_clock()
         for event in self._decoder.feed(messages, now):
             if isinstance(event, Chunk):
@@ -251,6 +253,7 @@ class CortexDecoder:
                 elif "dev" in message:
                     yield self._contact(message["dev"])
                 elif self._ends_session(message["warning"]):
+                    yield from self._flush(samples, marks, arrival)
                     raise SourceUnavailable(_SILENT)
         yield from self._flush(samples, marks, arrival)
 

@@ -1,12 +1,15 @@
+import json
 import logging
 import threading
 from contextlib import closing, contextmanager, suppress
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 import trustme
 
 from pbci.acquisition.channels.profiles import find_profile
 from pbci.acquisition.devices import cortex
+from pbci.acquisition.devices._cortex_rpc import CortexLink, trusting
 from pbci.acquisition.devices.cortex import CortexDecoder
 from pbci.acquisition.emulators.launcher import Launcher, serve_tls
 from pbci.acquisition.emulators.signal import Signal
@@ -62,6 +65,14 @@ def test_a_warning_ends_only_the_session_that_it_names(code, key, ours):
     decoded(decoder, [{"warning": {"code": code, "message": {key: "another"}}}])
     with pytest.raises(SourceUnavailable, match="stopped sending"):
         decoded(decoder, [{"warning": {"code": code, "message": {key: ours}}}])
+
+
+def test_the_samples_before_a_sessions_end_are_kept():
+    messages = [sample(0), sample(1, markers=[{"label": "end"}]), {"warning": {"code": 1}}]
+    events = Events()
+    with pytest.raises(SourceUnavailable):
+        events.extend(CortexDecoder("EPOCX-1", 128, COLUMNS).feed(messages, 100.0))
+    assert (events.count, events.texts) == (2, ["end"])
 
 
 @pytest.fixture
@@ -225,6 +236,38 @@ def test_a_session_outlasts_silence_and_others_warnings_but_not_its_headset(
         sending.clear()
         server._status = "discovered"
         events.until(lambda: server._activated == 2)
+
+
+@pytest.mark.slow
+def test_a_stall_of_our_own_is_not_blamed_on_the_headset(credentials, monkeypatch):
+    with launcher() as (spec, server), closing(make_source(spec, ReadOptions())) as source:
+        server.answer("controlDevice", {"command": "connect"})
+        source.open()
+        # After a stall, the wait has run out before the socket is looked at.
+        pushed, waits = source._link.pushed, iter([False, True])
+        monkeypatch.setattr(source._link, "pushed", lambda t: pushed(t) if next(waits) else [])
+        source._last_sign -= 60
+        events = Events(source.read(60))
+    assert events.count
+    assert not events.of(Trouble)
+
+
+@pytest.mark.slow
+def test_what_came_before_the_connection_ended_is_kept():
+    def answer_and_leave(client):
+        request = json.loads(client.recv())
+        client.send(json.dumps(sample(0)))
+        client.send(json.dumps({"id": request["id"], "result": []}))
+
+    with serve_tls(answer_and_leave, 0) as spec:
+        address = urlsplit(spec)
+        context = trusting(parse_qs(address.query)["ca"][0])
+        with closing(CortexLink(address.hostname, address.port, context, [])) as link:
+            link.call("queryHeadsets")
+            link._run(link._socket.wait_closed())
+            assert link.pushed(0) == [sample(0)]
+            with pytest.raises(SourceUnavailable, match="has ended"):
+                link.pushed(0)
 
 
 def test_credentials_are_not_sent_to_an_unverified_server(credentials, monkeypatch, tmp_path):
