@@ -1,5 +1,6 @@
 """Runs a source on its own thread: reconnects, buffers, and applies the layout."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -12,7 +13,9 @@ from pbci.acquisition.ring import RingBuffer
 from pbci.acquisition.source import ReadOptions, Source, SourceEvent, Trouble, explain
 from pbci.datatypes import LOWEST_RATE, Chunk, Loss, StreamInfo
 
-_BUFFER_SECONDS = 30
+logger = logging.getLogger(__name__)
+
+_BUFFER_SECONDS = 90  # more than an LSL inlet holds, since after a stall all that comes at once
 _ASSUMED_RATE = 1000.0  # until it is measured, where the declared one is none that EEG has
 _READ_SECONDS = 0.3
 _FIRST_PERIOD_SECONDS = 0.25  # until the consumer says what it expects
@@ -148,6 +151,7 @@ class Reader:
 
     def _empty_ring(self) -> None:
         if self._ring.dropped:
+            logger.warning("%d samples were lost: they waited too long.", self._ring.dropped)
             self._events.append(Loss(self._ring.dropped))
             self._ring.dropped = 0
         if len(self._ring):

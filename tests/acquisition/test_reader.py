@@ -91,13 +91,14 @@ def test_a_stream_that_cannot_be_laid_out_is_reported_once_and_not_reconnected()
     assert (len(events), source.opened) == (1, 1)
 
 
-def test_a_consumer_that_falls_behind_gets_the_newest_samples_and_a_count_of_the_rest():
-    source = Scripted(INFO, *signal(100).split(500))
+def test_a_consumer_that_falls_behind_gets_the_newest_samples_and_a_count_of_the_rest(caplog):
+    source = Scripted(INFO, *signal(160).split(500))
     with reading(source) as events:
         wait_until(lambda: source.ran_dry)
         events.until(lambda: events.count)
     assert events[1] == Loss(70 * 250)
-    assert events.samples.stamps[[0, -1]] == pytest.approx([70, 100 - 1 / 250])
+    assert events.samples.stamps[[0, -1]] == pytest.approx([70, 160 - 1 / 250])
+    assert "17500 samples were lost" in caplog.text
 
 
 @pytest.mark.parametrize("laid_out", [False, True])
