@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 from pylsl import StreamInlet, local_clock
 
+from pbci.acquisition.devices.lsl import markers as marker_streams
 from pbci.acquisition.devices.lsl import source as lsl
-from pbci.acquisition.devices.lsl.inlet import Directory, Inlet, search
+from pbci.acquisition.devices.lsl.inlet import GONE, Directory, Inlet, search
 from pbci.acquisition.devices.lsl.source import LslSource
-from pbci.acquisition.source import ReadOptions, Trouble
+from pbci.acquisition.source import ReadOptions, SourceUnavailable, Trouble
 from pbci.datatypes import Marker, StreamInfo
 from pbci.monitor import Monitor, score_recording
 from pbci.server.operators.operator import Operator
-from tests.acquisition.support import make_outlet, marker_outlet, reading, sending
+from tests.acquisition.support import Events, make_outlet, marker_outlet, reading, sending
 from tests.support import has_workload, run_pbci, unique_name, wait_until
 
 pytestmark = pytest.mark.slow
@@ -154,6 +155,40 @@ def test_a_marker_stream_is_found_again_after_a_restart(name):
             markers.push_sample([text])
             events.until(lambda text=text: text in events.texts)
             del markers
+
+
+def test_markers_sent_while_the_eeg_is_gone_come_with_their_stamps_when_it_is_back(
+    name, monkeypatch
+):
+    monkeypatch.setattr(marker_streams, "_SAME_CLOCK_SECONDS", 5)  # so the dropout outlasts it
+    markers = marker_outlet(f"{name}-Markers")
+    with reading(f"lsl:{name}") as events:
+        with sending(name):
+            events.until(lambda: events.count and markers.have_consumers())
+        events.until(lambda: events.trouble("Waiting") is events[-1])
+        markers.push_sample(["high"], moment := local_clock())
+        events.until(lambda: local_clock() > moment + 5)
+        with sending(name):
+            events.until(lambda: events.texts)
+    assert events.of(Marker) == [Marker(pytest.approx(moment, abs=0.02), "high")]
+    assert not [trouble for trouble in events.of(Trouble) if trouble.needs_user]
+
+
+def test_a_marker_that_waits_as_the_eeg_ends_is_given_first(name):
+    markers, source = marker_outlet(f"{name}-Markers"), LslSource(name)
+    with sending(name):
+        wait_until(lambda: len(search(0.8, name)) == 2)
+        source.open()
+        wait_until(lambda: Events(source.read(0.1)).count and markers.have_consumers())
+    markers.push_sample(["end"])
+    (listener,) = source._markers._listeners.values()
+    wait_until(lambda: listener._inlet and listener._inlet.backlog())
+    with pytest.raises(GONE):
+        wait_until(lambda: source._inlet.pull(0.1, 1024) is None)
+    events = Events()
+    with pytest.raises(SourceUnavailable, match="has ended"):
+        events.extend(source.read(0))
+    assert events.texts == ["end"]
 
 
 def test_sources_share_one_search_and_start_no_thread_for_idle_markers(name):
@@ -307,13 +342,29 @@ def test_only_another_machines_clock_is_followed(
     assert (len(asked) > 1) == is_followed
 
 
-def test_a_backlog_is_taken_whole_though_its_stamps_say_that_nothing_is_due(name):
-    """As a fast replay begins. Taking only what is awaited would hold it to real time for good."""
-    outlet = make_outlet(name, rate=10)
+def inlet_of(name):
     (found,) = wait_until(lambda: search(0.8, name))
     inlet = Inlet(found)
     inlet.synchronise()
     inlet.subscribe()
+    return inlet
+
+
+def test_a_rate_that_is_declared_too_low_does_not_make_it_oversleep(name):
+    outlet = make_outlet(name, rate=1)
+    inlet = inlet_of(name)
+    stamps = local_clock() - 1 + np.arange(20) / 250
+    for part in np.split(stamps, 2):
+        outlet.push_chunk(np.zeros((10, 2)), part.tolist())
+        wait_until(lambda: inlet.backlog() == 10)
+        inlet.pull(0, 10)
+    assert inlet._sleep_until_due(50, timeout=0.01) == 0  # they were due within 0.2 s, not 50 s
+
+
+def test_a_backlog_is_taken_whole_though_its_stamps_say_that_nothing_is_due(name):
+    """As a fast replay begins. Taking only what is awaited would hold it to real time for good."""
+    outlet = make_outlet(name, rate=10)
+    inlet = inlet_of(name)
     stamps = local_clock() + np.arange(501) / 10
     outlet.push_chunk(np.zeros((1, 2)), stamps[:1].tolist())
     assert len(inlet.pull(60, 1024)[1]) == 1

@@ -105,6 +105,7 @@ class Inlet:
         self.on_unix_clock = False
         self._newest = self._corrected_at = -math.inf
         self._correction = 0.0
+        self._period = math.inf  # between the stamps of the last pull
         self._shares_our_clock = False
         # liblsl's own recovery would hide a loss, and a change of rate, from us.
         self._inlet = pylsl.StreamInlet(found.handle, max_buflen=60, recover=False)
@@ -140,14 +141,15 @@ class Inlet:
         data, stamps = self._inlet.pull_chunk(timeout, most, min_samples=least, as_numpy=True)
         if len(stamps):
             stamps += self._offset(float(stamps[-1]))
-            self._newest = float(stamps[-1])
+            before, self._newest = self._newest, float(stamps[-1])
+            self._period = (self._newest - before) / len(stamps)
         return data, stamps
 
     def _sleep_until_due(self, samples: int, timeout: float) -> float:
         """liblsl would wake us for each sample. Gives the seconds slept."""
         if samples < 2 or self.found.rate <= 0:
             return 0.0
-        span = samples / self.found.rate
+        span = samples * min(1 / self.found.rate, self._period)  # the declared rate may be too low
         wait = self._newest + span - local_clock()
         if not 0 < wait <= span:  # a backlog; or stamps ahead of the clock, as in a fast replay
             return 0.0
