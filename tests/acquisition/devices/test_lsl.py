@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from pylsl import StreamInlet, local_clock
 
-from pbci.acquisition.devices.lsl import markers as marker_streams
 from pbci.acquisition.devices.lsl import source as lsl
 from pbci.acquisition.devices.lsl.inlet import GONE, Directory, Inlet, search
 from pbci.acquisition.devices.lsl.source import LslSource
@@ -155,23 +154,6 @@ def test_a_marker_stream_is_found_again_after_a_restart(name):
             markers.push_sample([text])
             events.until(lambda text=text: text in events.texts)
             del markers
-
-
-def test_markers_sent_while_the_eeg_is_gone_come_with_their_stamps_when_it_is_back(
-    name, monkeypatch
-):
-    monkeypatch.setattr(marker_streams, "_SAME_CLOCK_SECONDS", 5)  # so the dropout outlasts it
-    markers = marker_outlet(f"{name}-Markers")
-    with reading(f"lsl:{name}") as events:
-        with sending(name):
-            events.until(lambda: events.count and markers.have_consumers())
-        events.until(lambda: events.trouble("Waiting") is events[-1])
-        markers.push_sample(["high"], moment := local_clock())
-        events.until(lambda: local_clock() > moment + 5)
-        with sending(name):
-            events.until(lambda: events.texts)
-    assert events.of(Marker) == [Marker(pytest.approx(moment, abs=0.02), "high")]
-    assert not [trouble for trouble in events.of(Trouble) if trouble.needs_user]
 
 
 def test_a_marker_that_waits_as_the_eeg_ends_is_given_first(name):

@@ -34,7 +34,6 @@ class MarkerStreams:
         self._wanted: list[Found] = []
         self._first_lag: float | None = None
         self._lag = 0.0
-        self._pulled_at = local_clock()
 
     def connect(self, streams: list[Found]) -> None:
         """In the background, to those that are wanted and new."""
@@ -46,12 +45,6 @@ class MarkerStreams:
         for found in self._wanted:
             if found.uid not in self._listeners:
                 self._listeners[found.uid] = _Listener(found, self._choice)
-
-    def restart(self) -> None:
-        """The EEG is back, perhaps on another clock or under another name."""
-        self._first_lag = None
-        listeners = self._listeners.items()
-        self._listeners = {uid: each for uid, each in listeners if self._is_wanted(each.found)}
 
     def wait(self) -> None:
         for listener in self._listeners.values():
@@ -68,18 +61,16 @@ class MarkerStreams:
             return
         # A fast replay runs ahead of the clock.
         leeway = _SAME_CLOCK_SECONDS + min(max(0.0, self._first_lag - self._lag), _MOST_LEEWAY)
-        before, self._pulled_at = self._pulled_at, local_clock()
-        waited = self._pulled_at - before  # long after a dropout, whose markers are as old
         for listener in self._listeners.values():
             known = len(listener.decoder.names) if listener.decoder else 0
             for marker in listener.pull():
                 eeg_now = local_clock() - self._lag
-                if -leeway - waited < marker.stamp - eeg_now < leeway:
+                if abs(marker.stamp - eeg_now) < leeway:
                     yield marker
                     continue
                 yield Marker(eeg_now, marker.text)
                 yield Trouble(
-                    f"The EEG is stamped on {_clock_of(eeg_now)}, but {listener.found.name} on "
+                    f"The EEG is stamped on {_clock_of(eeg_now)}, but {listener.name} on "
                     f"{_clock_of(marker.stamp)}, so markers are placed only by when they arrive. "
                     "Stamp both with LSL's local_clock().",
                     needs_user=True,
@@ -112,10 +103,10 @@ def _clock_of(stamp: float) -> str:
 
 class _Listener:
     def __init__(self, found: Found, choice: MarkerChoice) -> None:
-        self.found = found
+        self.name = found.name
         self.decoder: MarkerDecoder | None = None
         self.refusal: str | None = None
-        self._choice = choice
+        self._found, self._choice = found, choice
         self._inlet: Inlet | None = None
         self._lost_at: float | None = None
         self._next_probe = 0.0
@@ -137,13 +128,13 @@ class _Listener:
             except GONE:
                 self._inlet, self._lost_at = None, time.monotonic()
                 return
-            texts = [list(map(decode, row)) for row in samples] if self.found.is_text else None
+            texts = [list(map(decode, row)) for row in samples] if self._found.is_text else None
             yield from self.decoder.decode(texts or samples, stamps)
             if len(stamps) < _MOST_MARKERS:
                 return
 
     def _connect(self) -> None:
-        found = self.found
+        found = self._found
         try:
             inlet = Inlet(found)
             inlet.subscribe()  # first, so that markers queue up while the clocks are compared

@@ -68,14 +68,12 @@ class LslSource(Source):
         self._inlet: Inlet | None = None
         self._markers: MarkerStreams | None = None
         self._directory: Directory | None = None
-        self._has_dropped_out = False
 
     def open(self) -> None:
         streams = search(_SEARCH_SECONDS, self._name, *self._choice.streams)
         candidates = self._candidates(streams)
         self._names = {found.name for found in candidates}
-        self._markers = self._markers or MarkerStreams(self._holds_markers, self._choice)
-        self._markers.restart()
+        self._markers = MarkerStreams(self._holds_markers, self._choice)
         self._markers.connect(streams)
         self._directory = Directory.shared()
         try:
@@ -86,7 +84,6 @@ class LslSource(Source):
                 f"The LSL stream {self._name!r} does not answer. Check its host's firewall."
             ) from error
         self._markers.wait()
-        self._has_dropped_out = False
         self._names = {self._inlet.found.name}
         self._gaps = GapCounter(self._info.rate) if self._info.rate > 0 else None
         self._opened = self._last_sample = self._last_refresh = time.monotonic()
@@ -101,7 +98,7 @@ class LslSource(Source):
                 data, stamps = self._inlet.pull(timeout, _MOST_SAMPLES, self.samples_awaited)
             except GONE as error:
                 yield from self._markers.pull()
-                raise self._dropout("has ended") from error
+                raise SourceUnavailable(f"The LSL stream {self._name!r} has ended.") from error
             if len(stamps):
                 self._last_sample = time.monotonic()
                 self._markers.follow(float(stamps[-1]))
@@ -116,13 +113,7 @@ class LslSource(Source):
             yield from self._refresh_streams()
 
     def close(self) -> None:
-        self._inlet = self._directory = None
-        if not self._has_dropped_out:  # else a task may go on, and its markers wait for the EEG
-            self._markers = None
-
-    def _dropout(self, how: str) -> SourceUnavailable:
-        self._has_dropped_out = True
-        return SourceUnavailable(f"The LSL stream {self._name!r} {how}.")
+        self._inlet = self._markers = self._directory = None
 
     def _is_ours(self, found: Found) -> bool:
         return (
@@ -182,7 +173,7 @@ class LslSource(Source):
             # A host that vanishes closes no socket, and a program that hangs may be started twice.
             uids = {found.uid for found in streams if self._is_ours(found) and not found.is_text}
             if uids != {self._inlet.found.uid}:
-                raise self._dropout("has gone quiet")
+                raise SourceUnavailable(f"The LSL stream {self._name!r} has gone quiet.")
             if self._last_sample == self._opened:
                 message = f"The LSL stream {self._name!r} is there, but sends nothing yet."
                 yield Trouble(message, needs_user=False)
