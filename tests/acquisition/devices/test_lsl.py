@@ -79,6 +79,14 @@ def test_a_text_stream_is_refused(name):
     assert not outlet.have_consumers()
 
 
+def test_a_wildcard_that_fits_only_the_markers_waits_for_the_eeg(name):
+    outlet = marker_outlet(f"{name}-Markers")
+    wait_until(lambda: search(0.8, name))
+    with pytest.raises(SourceUnavailable, match="Waiting"):
+        LslSource(f"{name}*").open()
+    assert not outlet.have_consumers()
+
+
 def test_a_rate_of_zero_is_measured_and_unix_stamps_meet_lsl_markers(name):
     markers = marker_outlet(f"{name}-Markers")
     with sending(name, rate=0, true_rate=257.2, clock=time.time), reading(f"lsl:{name}") as events:

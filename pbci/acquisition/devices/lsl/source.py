@@ -129,9 +129,9 @@ class LslSource(Source):
 
     def _candidates(self, streams: list[Found]) -> list[Found]:
         named = [found for found in streams if self._is_ours(found)]
-        if not named:
-            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
         signals = [found for found in named if not found.is_text]
+        if not (signals if self._name.endswith("*") else named):  # NAME* fits NAME-Markers too
+            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
         if not signals:
             raise PbciError(
                 f"The LSL stream {self._name!r} holds text, not a signal. Name the EEG stream, "
