@@ -24,11 +24,11 @@ class SampleClock:
         self._previous_lag = 0.0
         self._lost = 0
 
-    def stamps(self, count: int, arrival: float) -> Array:
-        """For the next `count` samples, the last of which was here at `arrival`."""
-        span = count * self._period
-        last = arrival - span if self._last is None else self._last
-        lag = arrival - last - span
+    def stamps(self, count: int, arrival: float, following: int = 0) -> Array:
+        """For the next `count` samples, which were here at `arrival` with `following` more."""
+        span, latest = count * self._period, arrival - following * self._period
+        last = latest - span if self._last is None else self._last
+        lag = latest - last - span
         if lag < -_STEP_SECONDS:  # the first samples were themselves a backlog
             last, lag = last + lag, 0.0
         self._least_lag = min(self._least_lag, lag)

@@ -242,8 +242,8 @@ class CortexDecoder:
                     row = dict(zip(self._columns, message["eeg"], strict=True))
                     sample = [float(row[name]) for name in self._signals]
                     if lost := self._missed(int(row["COUNTER"]), float(message["time"])):
-                        earlier = arrival - (len(messages) - number + lost) / self._rate
-                        yield from self._flush(samples, marks, earlier)
+                        following = len(messages) - number + lost
+                        yield from self._flush(samples, marks, arrival, following)
                         self._clock.skip(lost)
                     samples.append(sample)
                     if row.get("INTERPOLATED"):
@@ -278,10 +278,14 @@ class CortexDecoder:
         )
 
     def _flush(
-        self, samples: list[list[float]], marks: list[tuple[int, str]], arrival: float
+        self,
+        samples: list[list[float]],
+        marks: list[tuple[int, str]],
+        arrival: float,
+        following: int = 0,
     ) -> Iterator[SourceEvent]:
         if samples:
-            stamps = self._clock.stamps(len(samples), arrival)
+            stamps = self._clock.stamps(len(samples), arrival, following)
             yield from self._clock.losses()
             yield from (Marker(float(stamps[index]), text) for index, text in marks)
             yield Chunk(np.array(samples).T, stamps)

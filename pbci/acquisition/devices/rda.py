@@ -93,7 +93,7 @@ class RdaDecoder(Decoder):
             yield from (Marker(arrival, text) for _, text in marks)
             return
         blocks_behind = len(self._buffer) // (HEADER.size + len(body))
-        stamps = clock.stamps(count, arrival - blocks_behind * count / self._rate)
+        stamps = clock.stamps(count, arrival, following=blocks_behind * count)
         yield from clock.losses()
         yield from (Marker(float(stamps[min(at, count - 1)]), text) for at, text in marks)
         with np.errstate(all="ignore"):

@@ -1,10 +1,12 @@
+import numpy as np
 import pytest
 
 from pbci.acquisition.devices.rda import RdaDecoder
+from pbci.acquisition.emulators.encoders import RdaEncoder
 from pbci.acquisition.source import SourceUnavailable
-from pbci.datatypes import Marker, StreamInfo
+from pbci.datatypes import Channel, Marker, StreamInfo
 from pbci.errors import PbciError
-from tests.acquisition.support import decoded, every_split
+from tests.acquisition.support import Events, decoded, every_split
 
 
 def message(fields):
@@ -50,6 +52,19 @@ def test_a_stop_and_a_new_start_on_the_same_connection():
 
 def test_a_block_count_that_restarts_is_not_loss():
     assert decoded(RdaDecoder(), START, DATA_32, DATA_16).lost == 0
+
+
+def test_a_backlog_that_takes_several_reads_is_not_loss():
+    encoder = RdaEncoder(StreamInfo("amp", 250, (Channel("Cz"),)), int16=False)
+    decoder, blocks = RdaDecoder(), []
+    events = Events(decoder.feed(encoder.greeting(), 0.0))
+    for now in np.arange(1, 1000) / 50:
+        blocks.append(encoder.encode(np.zeros((1, 5), np.float32), []))
+        while blocks and not 5 < now < 15:
+            events.extend(decoder.feed(b"".join(blocks[:300]), now))
+            del blocks[:300]
+    assert events.lost == 0
+    assert np.diff(events.samples.stamps) == pytest.approx(1 / 250, rel=0.03)
 
 
 @pytest.mark.parametrize("data", [b"HTTP/1.1 400 Bad Request\r\n", message("FFFFFFFF 04000000")])
