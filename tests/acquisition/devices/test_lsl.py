@@ -10,7 +10,7 @@ import pytest
 from pylsl import StreamInlet, local_clock
 
 from pbci.acquisition.devices.lsl import source as lsl
-from pbci.acquisition.devices.lsl.inlet import GONE, Directory, Inlet, search
+from pbci.acquisition.devices.lsl.inlet import GONE, Directory, search
 from pbci.acquisition.devices.lsl.source import LslSource
 from pbci.acquisition.source import ReadOptions, SourceUnavailable, Trouble
 from pbci.datatypes import Marker, StreamInfo
@@ -334,10 +334,7 @@ def test_only_another_machines_clock_is_followed(
 
 def inlet_of(name):
     (found,) = wait_until(lambda: search(0.8, name))
-    inlet = Inlet(found)
-    inlet.synchronise()
-    inlet.subscribe()
-    return inlet
+    return lsl._open(found)
 
 
 def test_a_rate_that_is_declared_too_low_does_not_make_it_oversleep(name):

@@ -130,13 +130,13 @@ class LslSource(Source):
     def _candidates(self, streams: list[Found]) -> list[Found]:
         named = [found for found in streams if self._is_ours(found)]
         signals = [found for found in named if not found.is_text]
-        if not (signals if self._name.endswith("*") else named):  # NAME* fits NAME-Markers too
-            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
-        if not signals:
+        if named and not signals and not self._name.endswith("*"):  # NAME* fits NAME-Markers too
             raise PbciError(
                 f"The LSL stream {self._name!r} holds text, not a signal. Name the EEG stream, "
                 f"and this one for its markers: lsl:EEG?markers={self._name}"
             )
+        if not signals:
+            raise SourceUnavailable(f"Waiting for an LSL stream named {self._name!r}.")
         # Some bridges publish their motion and pulse streams under the EEG's name.
         return [found for found in signals if found.kind.casefold() == "eeg"] or signals
 
