@@ -17,7 +17,8 @@ from sklearn.model_selection import LeaveOneGroupOut, RepeatedStratifiedKFold
 from threadpoolctl import threadpool_limits
 
 from pbci.datatypes import Array, Channel, Chunk, StreamInfo
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend
 from pbci.errors import PbciError
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import BASELINE, Arrays, Pipeline, Windows, stack

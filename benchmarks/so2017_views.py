@@ -18,6 +18,7 @@ from scipy.io import loadmat
 from pbci.calibration.report.page import write_page
 from pbci.datatypes import Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.dsp.windows import welch
+from pbci.statistics import Samples, mean_difference
 from pbci.study.comparisons import Difference, correct
 from pbci.study.conditions import Conditions
 from pbci.study.design import Study
@@ -29,7 +30,6 @@ from pbci.study.page import render
 from pbci.study.report import read_study
 from pbci.study.request import Request
 from pbci.study.sitting import BlockSummary
-from pbci.study.statistics import Samples, estimate
 
 TASKS = {"Cal": "Arithmetic", "Fin": "Tapping", "Rot": "Rotation", "Lin": "Lexical"}
 LEVELS = {"l": "low", "h": "high"}
@@ -105,7 +105,7 @@ def theta_with_blinks(study: Study, recordings: list[Recording]) -> list[Differe
 
 def corrected(samples: Iterable[Samples | None]) -> list[Difference]:
     measure = Measure("theta", "Theta", scale="log")
-    differences = [Difference(measure, each, estimate(each)) for each in samples if each]
+    differences = [Difference(measure, each, mean_difference(each)) for each in samples if each]
     correct(differences)
     return differences
 

@@ -1,6 +1,7 @@
 """What flows from a source. Arrays are (channels, samples); EEG is in microvolts."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
@@ -15,6 +16,10 @@ ROLES = ("eeg", "eog", "ecg", "respiration", "eda")
 GAP_SECONDS = 1.0  # stamps that jump further, either way, start a new segment
 BASELINE_SECONDS = 30.0
 LOWEST_RATE = 100.0  # Hz; a slower signal lacks the EEG's upper bands
+
+_LAST_PAIR = re.compile(r"[ ,;]+([^ ,;=]+) ?= ?([^ ;=]+?)(?: ?(ms|s|secs?|seconds?|min))?[ ,;]*$")
+_DECIMAL_COMMA = re.compile(r"(?<=^0),|,(?!\d{3}$)")  # 20,000 could be either
+_SECONDS_IN = {"ms": 1e-3, "min": 60.0}
 
 
 @dataclass(frozen=True)
@@ -89,18 +94,17 @@ class Marker:
 
     def parse(self) -> tuple[str, dict[str, float]]:
         """The name (case folded, spacing evened) and the `key=number` pairs after it."""
-        words = self.text.casefold().split()
-        values: dict[str, float] = {}
-        while len(words) > 1:
-            key, _, number = words[-1].partition("=")
+        name, values = " ".join(self.text.casefold().split()), {}
+        while "=" in name and (pair := _LAST_PAIR.search(name)):
+            key, number, unit = pair.groups()
             try:
-                value = float(number)
+                value = float(_DECIMAL_COMMA.sub(".", number))
             except ValueError:
                 break
             if math.isfinite(value):
-                values[key] = value
-            words.pop()
-        return " ".join(words), values
+                values[key] = value * (_SECONDS_IN.get(unit, 1.0) if key == "duration" else 1.0)
+            name = name[: pair.start()]
+        return name, values
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,23 @@
 """The error that users see."""
 
+from typing import Literal
+
+# What kind of fault it is, so that no program has to read the message.
+Code = Literal[
+    "problem",
+    "internal",
+    "marker_not_used",
+    "baseline_not_used",
+    "channels_lacking",
+    "channels_interpolated",
+    "unfamiliar",
+    "not_eeg",
+]
+
 
 class PbciError(Exception):
     """Something the user can put right. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object, code: Code = "problem") -> None:
+        super().__init__(*args)
+        self.code = code

@@ -80,6 +80,7 @@ class Fault(Event):
 
     type: Literal["error"]
     message: str
+    code: NotRequired[str]  # the kind of fault; later versions may add to them
 
 
 class StreamSummary(TypedDict):

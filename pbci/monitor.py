@@ -9,8 +9,10 @@ from dataclasses import replace
 
 from pbci.blocks import FEEDBACK, LEVELS, read_cue
 from pbci.datatypes import GAP_SECONDS, Chunk, Contact, Marker, Recording, StreamInfo
-from pbci.dsp.frontend import Frontend, Montage, Tick
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend, Tick
 from pbci.dsp.live_features import LiveFeatures
+from pbci.errors import PbciError
 from pbci.messages import (
     Agreement,
     Event,
@@ -136,8 +138,8 @@ class Monitor:
             self._t = timeline.silent_until = max(self._t, timeline.t + seconds)
         return self._score(Estimate(reason=reason), None, 0.0)
 
-    def fault(self, message: str) -> Fault:
-        return {"type": "error", **self._event(), "message": message}
+    def fault(self, error: PbciError) -> Fault:
+        return {"type": "error", **self._event(), "message": str(error), "code": error.code}
 
     def _connect(self, info: StreamInfo, model: Model | None, scoring: Scoring | None) -> None:
         frontend = Frontend(info, model.pipeline.montage if model else Montage.of(info), self._step)
@@ -147,6 +149,8 @@ class Monitor:
             scoring.attach(frontend)
         elif model:
             scoring = Scoring(model, frontend)
+        if scoring and (warning := frontend.binding.warning):
+            scoring.problems.append(warning)
         self.frontend, self._scoring, self._features = frontend, scoring, None
         self.revision += 1
 

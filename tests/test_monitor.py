@@ -89,12 +89,12 @@ def test_t_follows_the_true_rate(model, monitoring_recording):
 def test_model_that_does_not_fit_is_refused_and_the_stream_runs_without(
     model, monitoring_recording
 ):
-    info = replace(monitoring_recording.info, channels=monitoring_recording.info.channels[1:])
+    info = replace(monitoring_recording.info, channels=monitoring_recording.info.channels[-2:])
     monitor = Monitor(model)
     with pytest.raises(PbciError, match="lacks: Fp1"):
         monitor.start(info)
     samples = monitoring_recording.samples[:100]
-    assert {m["reason"] for m in monitor.push(Chunk(samples.data[1:], samples.stamps))} == {
+    assert {m["reason"] for m in monitor.push(Chunk(samples.data[-2:], samples.stamps))} == {
         "no_model"
     }
 

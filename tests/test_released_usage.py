@@ -7,7 +7,7 @@ import pytest
 import pbci
 from pbci.api.recording import load, load_all
 from pbci.calibration.labels import Labelling
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Binding, Montage
 
 
 def save_bdf(path, idle=0):
@@ -60,4 +60,4 @@ def test_a_model_finds_channels_that_have_since_been_placed(tmp_path, header, kn
     values = np.random.default_rng(0).normal(0, 15, (500, header.count(",") + 1))
     np.savetxt(tmp_path / "a.csv", values, "%.2f", ",", header=header, comments="")
     recording = load(tmp_path / "a.csv")
-    assert Montage(known_as).rows_in(recording.info) == (2, 0)
+    assert Binding.of(Montage(known_as), recording.info).rows == (2, 0)

@@ -1,6 +1,8 @@
 """The forms in which the Python API takes its arguments."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -26,6 +28,10 @@ def as_list(items: object) -> list[Any]:
     if isinstance(items, Iterable) and not is_one:
         return list(items)
     return [] if items is None else [items]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def as_texts(items: object) -> tuple[str, ...]:
@@ -62,6 +68,10 @@ def check_output(path: Path, inputs: Sequence[Path]) -> None:
     """Refuse before the work, not after it."""
     if path.is_dir() or not path.parent.is_dir():
         raise PbciError(f"Cannot write {path}. Name a file in a folder that exists.")
+    refuse_input(path, inputs)
+
+
+def refuse_input(path: Path, inputs: Sequence[Path]) -> None:
     files = [split_choices(each)[0] for each in inputs]
     if path.exists() and any(each.exists() and path.samefile(each) for each in files):
         raise PbciError(f"{path} is one of the inputs and would be lost. Write to another file.")

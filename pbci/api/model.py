@@ -1,7 +1,7 @@
 """Models for the Python API: calibrate, load, save and score."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from html import escape
@@ -12,8 +12,16 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pbci.acquisition.source import ReadOptions
-from pbci.api.arguments import Labels, StrPath, as_path, labelling_of, options_of
-from pbci.api.recording import RecordingLike, load, load_all, with_bad_channels
+from pbci.api.arguments import (
+    Labels,
+    StrPath,
+    as_list,
+    as_path,
+    labelling_of,
+    options_of,
+    refuse_input,
+)
+from pbci.api.recording import RecordingLike, load, load_all, paths_of
 from pbci.api.warning import warn
 from pbci.calibration import fitting, model_file
 from pbci.calibration.epochs import Progress, ignore_progress
@@ -38,6 +46,7 @@ class Model:
         if not isinstance(model, fitted.Model):
             raise PbciError("Get a model from pbci.load_model or pbci.calibrate.")
         self._model = model
+        self._inputs: Sequence[Path] = ()
 
     @property
     def verdict(self) -> fitted.Verdict:
@@ -51,6 +60,7 @@ class Model:
     def save(self, path: StrPath) -> None:
         """Write the model file. A usable model that a worse one replaces is kept beside it."""
         path = as_path(path, "path")
+        refuse_input(path, self._inputs)
         if self._would_downgrade(path):
             copy = _keep_copy(path)
             warn(
@@ -80,15 +90,17 @@ class Model:
 class Calibration(Model):
     """A model that has just been fitted, and so can also write the report on its calibration."""
 
-    def __init__(self, calibration: fitting.FitResult) -> None:
+    def __init__(self, calibration: fitting.FitResult, inputs: Sequence[Path] = ()) -> None:
         super().__init__(calibration.model)
-        self._calibration = calibration
+        self._calibration, self._inputs = calibration, inputs
 
     def save_report(self, path: StrPath) -> None:
         """Write the report as one HTML page."""
         from pbci.calibration.report.page import write_page
 
-        write_page(self._report(), as_path(path, "path"))
+        path = as_path(path, "path")
+        refuse_input(path, self._inputs)
+        write_page(self._report(), path)
 
     def _repr_html_(self) -> str:
         # In a frame, so that the report's style sheet leaves the notebook alone.
@@ -119,9 +131,11 @@ def calibrate(
     """
     labelling, options = labelling_of(labels), options_of(options)
     progress = progress or ignore_progress
-    loaded = load_all(recordings, labelling)
+    sources = as_list(recordings)
+    loaded = load_all(sources, labelling)
     with threadpool_limits(1):  # the matrices are small: more threads make them slower
-        return Calibration(fitting.calibrate(loaded, str(pipeline), options, labelling, progress))
+        result = fitting.calibrate(loaded, str(pipeline), options, labelling, progress)
+    return Calibration(result, paths_of(sources))
 
 
 def load_model(path: StrPath) -> Model:
@@ -148,7 +162,6 @@ def score_messages(
 ) -> Iterator[Score]:
     monitor, labelling = start_monitor(model, update_rate), labelling_of(labels)
     recording = labelling.choose_markers(load(source, model_options(model, ReadOptions())))
-    recording = with_bad_channels(recording, model._model.pipeline.montage.channels)
     recording = replace(recording, markers=tuple(map(labelling.translate, recording.markers)))
     with threadpool_limits(1):
         scores = scores_among(play(monitor, recording))

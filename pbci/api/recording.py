@@ -1,21 +1,20 @@
 """Recordings for the Python API: from a path or from MNE, and back to MNE."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pbci import datatypes
-from pbci.acquisition.channels.units import MICROVOLTS
 from pbci.acquisition.loading import lay_out, load_recording
 from pbci.acquisition.source import ReadOptions
 from pbci.api.arguments import StrPath, as_list, as_path, channel_labels
 from pbci.api.warning import warn
 from pbci.calibration.labels import Labelling
-from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 
 if TYPE_CHECKING:
@@ -24,11 +23,16 @@ if TYPE_CHECKING:
 RecordingLike: TypeAlias = "StrPath | Recording | datatypes.Recording | BaseRaw"
 
 
+class _Origin(NamedTuple):
+    source: "Path | BaseRaw"
+    options: ReadOptions
+
+
 class Recording:
     """EEG and its markers, under standard channel labels. `pbci.read` makes one."""
 
-    def __init__(self, recording: datatypes.Recording) -> None:
-        self._recording = recording
+    def __init__(self, recording: datatypes.Recording, origin: _Origin | None = None) -> None:
+        self._recording, self._origin = recording, origin
 
     @property
     def name(self) -> str:
@@ -92,7 +96,12 @@ def read(
     table = None if events is None else as_path(events, "events")
     if isinstance(source, Recording) and (table or options != ReadOptions()):
         raise PbciError(f"{source.name} has been read already. Give its path or its Raw instead.")
-    return Recording(load(source, options, table))
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | PathLike):
+        source = as_path(source, "The recording")
+    origin = _Origin(source.absolute() if isinstance(source, Path) else source, options)
+    return Recording(load(source, options, table), origin)
 
 
 def load(
@@ -100,13 +109,10 @@ def load(
 ) -> datatypes.Recording:
     """The internal recording, from anything that the API takes for one."""
     if isinstance(source, Recording):
-        return source._recording
+        return _with_channels(source, options.model_channels if options else ())
     if isinstance(source, datatypes.Recording):
         return source
-    if isinstance(source, str | PathLike):
-        recording = load_recording(as_path(source, "The recording"), options)
-    else:
-        recording = lay_out(_from_mne(source), options or ReadOptions(), in_place=True)
+    recording = _read(source, options or ReadOptions())
     for warning in recording.info.warnings:
         warn(f"{recording.info.name}: {warning}")
     return _with_events(recording, events) if events else recording
@@ -118,19 +124,34 @@ def load_all(
     return [labelling.choose_markers(load(source)) for source in as_list(sources)]
 
 
-def with_bad_channels(recording: datatypes.Recording, needed: Sequence[str]) -> datatypes.Recording:
-    """Channels that a model needs but the file marks as bad come back flat, to be interpolated."""
-    info, samples = recording.info, recording.samples
-    left_out = {standard_label(label) for label in info.left_out} - set(info.eeg_labels)
-    bad = [label for label in needed if label in left_out]
-    if not bad or 2 * len(bad) >= len(needed):
-        return recording
-    warn(f"{info.name}: Marked as bad or left out, and so interpolated: {', '.join(bad)}.")
-    channels = (*info.channels, *(datatypes.Channel(label, "eeg", MICROVOLTS) for label in bad))
-    data = np.pad(samples.data, ((0, len(bad)), (0, 0)))
-    return replace(
-        recording, info=replace(info, channels=channels), samples=replace(samples, data=data)
-    )
+def paths_of(sources: Iterable[RecordingLike]) -> list[Path]:
+    """The files that these recordings came from, as far as that is known."""
+    paths = []
+    for source in sources:
+        origin = (
+            source._origin.source if isinstance(source, Recording) and source._origin else source
+        )
+        files = [origin] if isinstance(origin, str | PathLike) else getattr(origin, "filenames", ())
+        paths += [as_path(file, "The recording").absolute() for file in files if file]
+    return paths
+
+
+def _read(source: object, options: ReadOptions) -> datatypes.Recording:
+    if isinstance(source, str | PathLike):
+        return load_recording(as_path(source, "The recording"), options)
+    return lay_out(_from_mne(source), options, in_place=True)
+
+
+def _with_channels(source: Recording, needed: tuple[str, ...]) -> datatypes.Recording:
+    """Channels that a model needs, and that `read` left out, are read after all."""
+    recording, origin = source._recording, source._origin
+    left_out = {label.casefold() for label in recording.info.left_out}
+    if origin and left_out & {label.casefold() for label in needed}:
+        with suppress(PbciError):  # the file is gone: the binding will name what is absent
+            again = _read(origin.source, replace(origin.options, model_channels=needed))
+            if np.array_equal(again.samples.stamps, recording.samples.stamps):
+                return replace(recording, info=again.info, samples=again.samples)
+    return recording
 
 
 def _from_mne(raw: object) -> datatypes.Recording:

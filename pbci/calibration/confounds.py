@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pbci.calibration.cross_validation import balanced_accuracy, cross_decide, sides
+from pbci.calibration.cross_validation import cross_decide, sides
 from pbci.datatypes import Array
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import Pipeline, Windows
+from pbci.statistics import balanced_accuracy
 
 _CONFOUNDED = 0.7  # the correlation of level with time
 

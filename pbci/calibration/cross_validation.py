@@ -29,10 +29,6 @@ def sides(decisions: Array, load: Array) -> tuple[Array, Array]:
     return decisions[given & (load < 0.5)], decisions[given & (load > 0.5)]
 
 
-def balanced_accuracy(low: Array, high: Array) -> float:
-    return float(np.mean(low <= 0) + np.mean(high > 0)) / 2
-
-
 def area_under_curve(low: Array, high: Array) -> float:
     from sklearn.metrics import roc_auc_score  # here, since only fitting needs it
 

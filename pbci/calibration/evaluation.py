@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from pbci.calibration.cross_validation import (
-    area_under_curve,
-    balanced_accuracy,
-    cross_decide,
-    sides,
-)
+from pbci.calibration.cross_validation import area_under_curve, cross_decide, sides
 from pbci.calibration.epochs import (
     Collected,
     Progress,
@@ -25,16 +20,17 @@ from pbci.calibration.epochs import (
 from pbci.calibration.evaluation_result import Evaluation, Result
 from pbci.calibration.fitting import common_montage, refuse_copies
 from pbci.calibration.labels import Labelling
-from pbci.calibration.significance import Evidence
+from pbci.calibration.significance import HeldOut
 from pbci.calibration.verdict import ONE_LEVEL_EACH
 from pbci.datatypes import Array, Recording
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import PIPELINES, make_pipeline, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.folds import HoldOut, single_level
 from pbci.pipelines.parts.readouts import choose_target
 from pbci.pipelines.scoring import decide
+from pbci.statistics import balanced_accuracy
 from pbci.util.workers import map_in_workers
 
 _READING_SHARE = 0.6  # of the progress bar
@@ -63,7 +59,7 @@ def evaluate(
     """An option goes to each pipeline that has it; `csp.filters` to that pipeline alone."""
     everything = [*design.recordings, *design.test]
     refuse_copies(everything)
-    montage = common_montage(everything)
+    montage = common_montage(design.recordings)
     shared = _share_options(list(dict.fromkeys(names or PIPELINES)), options or {}, design.target)
     pipelines = {name: _build(name, montage, own) for name, own in shared.items()}
 
@@ -164,7 +160,7 @@ def _run(candidate: _Candidate) -> Result:
         raise PbciError("It scored no window of one level. Check the signal with `pbci inspect`.")
     clean = 1 - rejections.windows.total() / rejections.offered
     accuracy = balanced_accuracy(low, high)
-    evidence = Evidence.of(windows, decisions, cross_validated=not candidate.test)
+    evidence = HeldOut.of(windows, decisions, cross_validated=not candidate.test)
     return Result(
         pipeline=pipeline.name,
         options=pipeline.options.model_dump(mode="json"),

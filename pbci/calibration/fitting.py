@@ -14,7 +14,7 @@ from pbci.calibration.labels import Labelling
 from pbci.calibration.transfer import TaskTransfer, hold_out_tasks
 from pbci.calibration.verdict import NEEDS_ANCHOR, is_eeg, judge, nuisance_warnings, signal_warnings
 from pbci.datatypes import Array, Recording
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import DEFAULT_PIPELINE, make_pipeline
 from pbci.pipelines.base import Windows

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pbci import __version__
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.model import Model, Validation

@@ -13,18 +13,17 @@ import numpy as np
 
 from pbci.datatypes import Array
 from pbci.pipelines.base import Windows
-from pbci.pipelines.feedback import accuracy_draws
 from pbci.pipelines.folds import independent_units, single_level
+from pbci.statistics import accuracy_draws, accuracy_interval, serial_inflation
 
 # In cross-validation each pair of units meets twice, once in each role of training and test. That
 # doubles the variance under the null hypothesis, which permuting finished decisions does not show.
 _FOLD_OVERLAP = 2.0
 _PERMUTATIONS = 4999
-_AUTOCORRELATIONS = np.arange(0.0, 1.0, 0.1)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class HeldOut:
     """Held-out decisions, as one value for each unit, in time order."""
 
     decision: Array
@@ -60,23 +59,8 @@ class Evidence:
 
     @cached_property
     def serial_inflation(self) -> float:
-        """The most that serial dependence can multiply the test statistic's variance by.
-
-        So few units cannot tell how much each resembles the one before, so this is the worst case
-        over first-order autoregressions. It depends on the order of the levels alone: 1 where
-        they are interleaved, and about 2 for runs of six.
-        """
-        actual, permuted = np.zeros((2, len(_AUTOCORRELATIONS)))
         load = self._centred(self.load)
-        for stratum in (each for each in self.strata if len(each) > 1):
-            contrast, place = load[stratum], np.arange(len(stratum))
-            lags = np.abs(place[:, None] - place)
-            for row, autocorrelation in enumerate(_AUTOCORRELATIONS):
-                correlation = autocorrelation**lags
-                spread = (1 - correlation.mean()) * len(place) / (len(place) - 1)
-                actual[row] += contrast @ correlation @ contrast
-                permuted[row] += contrast @ contrast * spread
-        return float(np.max(actual / permuted)) if permuted.all() else 1.0
+        return serial_inflation([load[stratum] for stratum in self.strata])
 
     @cached_property
     def p_value(self) -> float:
@@ -98,8 +82,7 @@ class Evidence:
     def interval(self, accuracy: float) -> tuple[float, float]:
         """95 % for the balanced accuracy. Each unit counts for less by the same factors as in p."""
         draws = accuracy_draws(self._right, 1 / (self.overlap * self.serial_inflation))
-        lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
-        return min(lower, accuracy), max(upper, accuracy)
+        return accuracy_interval(draws, accuracy)
 
     def expected_accuracy(self, accuracy: float) -> float:
         """The accuracy less the winner's curse: a result that looks good was in part lucky.

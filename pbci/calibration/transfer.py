@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbci.calibration.cross_validation import balanced_accuracy, cross_decide, sides
+from pbci.calibration.cross_validation import cross_decide, sides
 from pbci.calibration.verdict import judge
 from pbci.pipelines.base import Pipeline, Windows
 from pbci.pipelines.folds import task_folds
 from pbci.pipelines.model import Validation
+from pbci.statistics import balanced_accuracy
 
 _MOST_FOLDS = 10
 

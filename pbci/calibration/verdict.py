@@ -3,18 +3,19 @@
 import numpy as np
 
 from pbci.calibration.confounds import accuracy_of_nuisance, follows_time
-from pbci.calibration.cross_validation import area_under_curve, balanced_accuracy, sides
+from pbci.calibration.cross_validation import area_under_curve, sides
 from pbci.calibration.epochs import Rejections
-from pbci.calibration.significance import Evidence
+from pbci.calibration.significance import HeldOut
 from pbci.datatypes import Array
 from pbci.pipelines.base import Windows
 from pbci.pipelines.folds import single_level
 from pbci.pipelines.model import Model, Validation, Verdict
+from pbci.statistics import balanced_accuracy
 
 _SIGNIFICANCE = 0.025  # one-sided, to match a 95 % interval
 _USABLE_ACCURACY = 0.7
 _LEAST_ORDERS = 50  # of the labels; four units of each of two levels give 70
-_LONG_RUNS = 1.5  # of `Evidence.serial_inflation`
+_LONG_RUNS = 1.5  # of `HeldOut.serial_inflation`
 _NOTABLE_SHARE = 0.2
 _NOT_EEG = ("test_signal", "white_noise")
 _NUISANCES = {
@@ -52,7 +53,7 @@ def judge(windows: Windows, decisions: Array) -> Validation:
             verdict="unverified", blocks=blocks, advice=_MORE_BLOCKS, warnings=tuple(warnings)
         )
 
-    accuracy, evidence = balanced_accuracy(low, high), Evidence.of(windows, decisions)
+    accuracy, evidence = balanced_accuracy(low, high), HeldOut.of(windows, decisions)
     if evidence.serial_inflation > _LONG_RUNS and not is_confounded:
         warnings.append(
             "Blocks of one level follow each other, so they count as fewer: slow drift could "
@@ -73,7 +74,7 @@ def judge(windows: Windows, decisions: Array) -> Validation:
     )
 
 
-def _conclude(evidence: Evidence, accuracy: float, is_confounded: bool) -> tuple[Verdict, str]:
+def _conclude(evidence: HeldOut, accuracy: float, is_confounded: bool) -> tuple[Verdict, str]:
     if evidence.orders < _LEAST_ORDERS:
         return "unverified", _MORE_BLOCKS
     if is_confounded and accuracy >= _USABLE_ACCURACY:

@@ -1,13 +1,11 @@
 """The one path that every sample takes: in calibration, in file scoring and live."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from pbci.datatypes import LOWEST_RATE, Chunk, Contact, Reference, StreamInfo
+from pbci.datatypes import LOWEST_RATE, Chunk, Contact, StreamInfo
+from pbci.dsp.binding import Binding, Montage
 from pbci.dsp.filters import HighPass, Notch
 from pbci.dsp.graph import Graph
 from pbci.dsp.quality.control import QualityControl, SignalQuality
@@ -20,28 +18,6 @@ from pbci.errors import PbciError
 WORKING_RATE = 128.0
 CLEANING = Resample(WORKING_RATE, first=(HighPass(0.5), Notch()))
 _LONGEST_BRIDGE_SECONDS = 0.25
-
-
-@dataclass(frozen=True)
-class Montage:
-    """The EEG channels that a model reads, in its order."""
-
-    channels: tuple[str, ...]
-    reference: Reference = "device"
-
-    @classmethod
-    def of(cls, info: StreamInfo) -> "Montage":
-        return cls(info.eeg_labels, info.reference)
-
-    def rows_in(self, info: StreamInfo) -> tuple[int, ...]:
-        rows = info.eeg_rows_by_name
-        if missing := [label for label in self.channels if label.casefold() not in rows]:
-            raise PbciError(
-                f"The model needs channels that {info.name} lacks: {', '.join(missing)}. "
-                f"It has {', '.join(info.eeg_labels)}. Use the headset of the calibration, "
-                "name its profile with --device, or calibrate again with --channels."
-            )
-        return tuple(rows[label.casefold()] for label in self.channels)
 
 
 class Tick(NamedTuple):
@@ -75,9 +51,8 @@ class Frontend:
         self.raw = Graph(info.rate)
         self.eeg = Graph(WORKING_RATE)
         self.contact: dict[str, float] = {}
-        rows = montage.rows_in(info)
-        self._rows = np.array(rows)
-        self._picked = self.raw.tap(Pick(rows))
+        self.binding = Binding.of(montage, info)
+        self._picked = self.raw.tap(Pick(self.binding.rows))
         self._clean = self._picked.tap(CLEANING)
         self._waiting: list[Chunk] = []
         self._waiting_samples = 0
@@ -146,5 +121,5 @@ class Frontend:
         """The montage's rows whose latest gap is too long to bridge."""
         if not self._bridge.has_gap:
             return []
-        longest = self._bridge.longest[self._rows]
-        return list(map(int, np.flatnonzero(longest > _LONGEST_BRIDGE_SECONDS * self.info.rate)))
+        is_long = self._bridge.longest > _LONGEST_BRIDGE_SECONDS * self.info.rate
+        return [n for n, row in enumerate(self.binding.rows) if row is not None and is_long[row]]

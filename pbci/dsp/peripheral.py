@@ -53,7 +53,7 @@ def _per_minute(times: Array, least: int, tolerance: float) -> float:
 
 
 @dataclass(frozen=True)
-class Measure:
+class BodyMeasure:
     name: str
     stages: tuple[Stage, ...]
     of_window: Callable[[Array, float], float]
@@ -74,9 +74,9 @@ class Measure:
 _SLOWED = Resample(WORKING_RATE, first=(HighPass(0.05),))
 
 MEASURES = {  # by the role of the channel
-    "ecg": Measure("heart_rate", (_SLOWED, BandPass((8, 25), 2), Window(10)), heart_rate),
-    "respiration": Measure(
+    "ecg": BodyMeasure("heart_rate", (_SLOWED, BandPass((8, 25), 2), Window(10)), heart_rate),
+    "respiration": BodyMeasure(
         "respiration_rate", (_SLOWED, BandPass((0.1, 0.7), 2), Window(30)), respiration_rate
     ),
-    "eda": Measure("skin_conductance", (Window(5.0),), skin_conductance),
+    "eda": BodyMeasure("skin_conductance", (Window(5.0),), skin_conductance),
 }

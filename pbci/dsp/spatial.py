@@ -9,15 +9,16 @@ from pbci.dsp.graph import Process, Stage
 
 @dataclass(frozen=True)
 class Pick(Stage):
-    rows: tuple[int, ...]
+    rows: tuple[int | None, ...]  # None gives a row of zeros
 
     def start(self, rate: float) -> Process:
-        first, count = self.rows[0], len(self.rows)
-        is_run = self.rows == tuple(range(first, first + count))
-        rows = (
-            slice(first, first + count) if is_run else np.array(self.rows)
-        )  # a slice copies nothing
-        return lambda data: data[rows]
+        rows = np.array([row or 0 for row in self.rows])
+        if None in self.rows:
+            is_present = np.array([[row is not None] for row in self.rows])
+            return lambda data: data[rows] * is_present
+        span = slice(rows[0], rows[-1] + 1)  # copies nothing
+        chosen = span if np.all(np.diff(rows) == 1) else rows
+        return lambda data: data[chosen]
 
 
 @dataclass(frozen=True)

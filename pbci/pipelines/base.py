@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from pbci.datatypes import Array
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend
 from pbci.pipelines.boundary import believable, boundary_shift
 from pbci.util.settings import validate
 

@@ -2,6 +2,8 @@
 
 import math
 
+from pbci.errors import PbciError
+
 _SETTLING_SECONDS = 5.0  # time constant: one odd window is not an unfamiliar signal
 _FURTHEST = 2.0  # a larger distance would only delay the return
 _RETURN = 0.95  # the distance below which scores resume
@@ -37,8 +39,9 @@ class Familiarity:
         self._is_familiar = self._sum / self._weight <= (1 if self._is_familiar else _RETURN)
         return self._is_familiar
 
-    def advice(self, t: float, *, is_eeg: bool) -> list[str]:
+    def advice(self, t: float, *, is_eeg: bool) -> list[PbciError]:
         """For a withheld score: once in each stretch of them."""
         text = _UNLIKE if is_eeg else _NOT_EEG
         last, self._advised[text] = self._advised.get(text, -math.inf), t
-        return [text] if abs(t - last) > _QUIET_SECONDS else []
+        error = PbciError(text, code="unfamiliar" if is_eeg else "not_eeg")
+        return [error] if abs(t - last) > _QUIET_SECONDS else []

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbci.datatypes import Array
 from pbci.errors import PbciError
 from pbci.messages import Agreement
 from pbci.pipelines.base import Arrays, Examples, stack
+from pbci.statistics import accuracy_draws, accuracy_interval
 
 MOST_BLOCKS = 32  # older ones are forgotten
 LONGEST_SECONDS = 180.0  # of a longer block, the end is used
@@ -96,7 +96,6 @@ def agreement_of(sides: list[list[float]]) -> Agreement:
         return {"status": "unchecked", "accuracy": None, "interval": None, "blocks": 0}
     accuracy = float(np.mean([np.mean(side) for side in sides]))
     draws = accuracy_draws(sides)
-    lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
     is_sure = len(sides) == 2 and blocks >= _LEAST_BLOCKS and np.mean(draws > 0.5) >= _CONFIDENCE
     return {
         "status": "contradicted"
@@ -105,19 +104,6 @@ def agreement_of(sides: list[list[float]]) -> Agreement:
         if is_sure and accuracy >= _CONFIRMING
         else "unchecked",
         "accuracy": round(accuracy, 3),
-        "interval": [round(min(lower, accuracy), 3), round(max(upper, accuracy), 3)],
+        "interval": [round(end, 3) for end in accuracy_interval(draws, accuracy)],
         "blocks": blocks,
     }
-
-
-def accuracy_draws(sides: list[list[float]], weight: float = 1.0) -> Array:
-    """A Bayesian bootstrap of the balanced accuracy, over blocks that count `weight` each.
-
-    Half a block that is all right and half a block that is all wrong are added, so that a few
-    perfect blocks do not claim certainty.
-    """
-    rng = np.random.default_rng(0)
-    draws = [
-        rng.dirichlet([weight] * len(side) + [0.5, 0.5], 4000) @ [*side, 0, 1] for side in sides
-    ]
-    return np.asarray(np.mean(draws, axis=0))

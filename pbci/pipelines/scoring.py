@@ -53,7 +53,7 @@ class Scoring:
         self._is_last_refused = False
         self._familiarity = Familiarity()
         self.agreement = self._feedback.agreement()
-        self.problems: list[str] = []
+        self.problems: list[PbciError] = []
         self.attach(frontend)
 
     @property
@@ -85,7 +85,11 @@ class Scoring:
             try:
                 self._take_feedback(cue)
             except PbciError as error:
-                self.problems.append(f"The marker `{cue.action}` was not used. {error}")
+                self.problems.append(
+                    PbciError(
+                        f"The marker `{cue.action}` was not used. {error}", code="marker_not_used"
+                    )
+                )
             else:
                 self.agreement = self._feedback.agreement()
                 self._refit()
@@ -208,8 +212,11 @@ class Scoring:
         seconds = baseline.stop - baseline.start - self._pipeline.window
         if len(baseline.windows) < max(1.0, _LEAST_CLEAN_BASELINE * seconds):
             self.problems.append(
-                "The baseline held too little clean signal and was not used. "
-                "Check the electrodes and take it again, sitting still."
+                PbciError(
+                    "The baseline held too little clean signal and was not used. "
+                    "Check the electrodes and take it again, sitting still.",
+                    code="baseline_not_used",
+                )
             )
             return
         if self.learnt:

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from pbci.statistics import ALPHA, MeanDifference, Samples, holm, mean_difference
 from pbci.study.design import Contrast, Study
 from pbci.study.measures import BLINK, GAMMA, MUSCLE, SCORED, WORKLOAD, Measure
 from pbci.study.sitting import pool
-from pbci.study.statistics import ALPHA, Estimate, Samples, estimate, holm
 
 _ENOUGH_UNITS = 6  # with fewer, no test that is free of assumptions can reach 0.05
 _ORDERED = 0.75  # the share of pairs of blocks in which the same condition comes later
@@ -29,7 +29,7 @@ _NUISANCES = {  # the least change that is worth a word, and the word
 class Difference:
     measure: Measure
     samples: Samples
-    estimate: Estimate
+    estimate: MeanDifference
     p: float | None = None  # corrected within the measure's family
 
     @property
@@ -56,7 +56,7 @@ def compare(study: Study) -> list[Comparison]:
     comparisons = []
     for contrast in study.contrasts:
         found = [
-            Difference(measure, samples, estimate(samples))
+            Difference(measure, samples, mean_difference(samples))
             for measure in study.measures
             if (samples := study.samples(contrast, partial(pool, measure=measure.name)))
         ]

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from pbci.calibration.report.page import render_page
 from pbci.calibration.report.style import report_style
+from pbci.statistics import FEWEST_UNITS
 from pbci.study import figures, measures
+from pbci.study.chart import clock
 from pbci.study.comparisons import compare
 from pbci.study.design import Study
 from pbci.study.frontal.similarity import task_similarity
 from pbci.study.frontal.time_frequency import t_maps
 from pbci.study.sitting import LEAST_QUALITY, UPDATE_RATE, pool
-from pbci.study.statistics import FEWEST_UNITS
-from pbci.study.timeline import clock
 
 _TEMPLATE = Path(__file__).with_name("templates") / "study.html"
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "scikit-learn": "scikit-learn", "MNE": "mne"}

@@ -11,25 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pbci.api.recording import load, with_bad_channels
+from pbci.api.recording import load
 from pbci.api.warning import PbciWarning, warn
 from pbci.calibration.model_file import load_model
 from pbci.datatypes import Array, Recording, StreamInfo
-from pbci.electrodes import nearest, standard_label
+from pbci.electrodes import nearest
 from pbci.errors import PbciError
 from pbci.monitor import Monitor, play
 from pbci.pipelines.model import Model
+from pbci.study.chart import Chart, make_chart
 from pbci.study.conditions import ConditionBlock
 from pbci.study.frontal.spectra import BlockSpectra, FrontalChannel
 from pbci.study.measures import INDEXES, SIGNAL, Measure, is_behaviour
 from pbci.study.request import Job
 from pbci.study.scores import STATES, Scores, recorded_scores
-from pbci.study.timeline import Timeline, make_timeline
 
 UPDATE_RATE = 2.0
 LEAST_QUALITY = 0.5  # of a window whose indexes count
 _INDEX_REACH, _QUALITY_REACH = 2.0, 5.0
 _NOTABLE_SHARE = 0.05  # of the scores
+_TOLD_ONCE = ("unfamiliar", "not_eeg")
 _UNSCORED = "It was not scored. {}"
 _UNFAMILIAR = (
     "Scores were withheld as unfamiliar: the signal is unlike what the model is anchored to, or is "
@@ -64,7 +65,7 @@ class Sitting:
     has_scores: bool
     model: dict[str, Any] | None  # its description and `name`; None where scores were recorded
     blocks: list[BlockSummary]
-    timeline: Timeline
+    timeline: Chart
     digest: str  # of the samples, to find copies
     warnings: list[str]
 
@@ -98,7 +99,7 @@ def _read(job: Job) -> tuple[Recording, Model | None, list[str]]:
             warn(_UNSCORED.format(error))
         needed = model.pipeline.montage.channels if model else ()
         recording = load(job.source, replace(job.reading, model_channels=needed), job.events)
-        recording = job.conditions.translate(with_bad_channels(recording, needed))
+        recording = job.conditions.translate(recording)
     found = [str(each.message) for each in caught if each.category is PbciWarning]
     return recording, model, [text.removeprefix(f"{recording.info.name}: ") for text in found]
 
@@ -137,7 +138,7 @@ def _summarise(job: Job, progress: Callable[[float], None]) -> Sitting:
         has_scores=scores is not None,
         model=_describe(run.model, job.model_name) if run.model else None,
         blocks=summaries,
-        timeline=make_timeline(recording, blocks, scores, run.series["theta_alpha"]),
+        timeline=make_chart(recording, blocks, scores, run.series["theta_alpha"]),
         digest=hashlib.sha256(data[:, :: 1 + len(stamps) // 10_000].tobytes()).hexdigest(),
         warnings=[*notes, *problems[:5]],
     )
@@ -155,8 +156,7 @@ class _Run:
     ) -> None:
         self.model = model
         channels = model.pipeline.montage.channels if model else recording.info.eeg_labels
-        bad = {standard_label(label) for label in recording.info.left_out}
-        usable = [x for x in recording.info.eeg_labels if x in channels and x not in bad]
+        usable = [label for label in recording.info.eeg_labels if label in channels]
         self.frontal_channel = nearest("Fp1", usable or recording.info.eeg_labels)
         self.frontal_faults: list[float] = []
         self.problems: list[str] = []
@@ -179,7 +179,7 @@ class _Run:
                 for measure in INDEXES:
                     rows[measure].append((stamp, message["features"][measure.name]))
             # The live advice on withheld scores comes too late here: _UNFAMILIAR replaces it.
-            elif message["type"] == "error" and "withheld" not in message["message"]:
+            elif message["type"] == "error" and message["code"] not in _TOLD_ONCE:
                 self.problems.append(f"At {message['t']:.0f} s: {message['message']}")
         reasons = Counter(score["reason"] for score in scores)
         if reasons["unfamiliar"] > _NOTABLE_SHARE * len(scores):

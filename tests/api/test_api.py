@@ -211,3 +211,61 @@ def test_mistakes_are_refused(call, words, calibration):
 def test_a_list_of_pipelines_is_refused_where_one_is_fitted(folder):
     with pytest.raises(pbci.PbciError, match="Choose from riemann"):
         pbci.calibrate(folder / "me.xdf", pipeline=["csp"])
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"unit": "mikrovolt"}, "not a unit of voltage"),
+        ({"device": "no-such-cap"}, "no-such-cap"),
+        ({"rate": "128"}, "samples a second"),
+    ],
+)
+def test_a_monitor_refuses_wrong_settings_at_once(calibration, settings, said):
+    with pytest.raises(pbci.PbciError, match=said):
+        pbci.Monitor(calibration, **{"rate": 128} | settings)
+
+
+def test_a_monitor_refuses_times_that_do_not_advance(calibration, folder):
+    monitor, data = pbci.Monitor(calibration, 128), pbci.read(folder / "later.xdf").data
+    with pytest.raises(pbci.PbciError, match="leave times out"):
+        for start in range(0, 640, 32):
+            monitor.push(data[:, start : start + 32], np.full(32, 7.0))
+    with pytest.raises(pbci.PbciError, match="no array of numbers"):
+        monitor.push([["a"]] * 4)
+
+
+@pytest.mark.parametrize("marker", [["baseline"], b"baseline", np.array([b"baseline"])])
+def test_a_marker_is_obeyed_as_pylsl_gives_it(calibration, folder, marker):
+    monitor = pbci.Monitor(calibration, 128)
+    monitor.mark(marker)
+    scores = monitor.push(pbci.read(folder / "later.xdf").data[:, :1280])
+    assert scores[-1]["reason"] == "baseline"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("given", [str, pbci.read])
+def test_a_model_is_not_saved_onto_its_recording(folder, tmp_path, given):
+    path, content = tmp_path / "me.xdf", (folder / "me.xdf").read_bytes()
+    path.write_bytes(content)
+    model = pbci.calibrate(given(path))
+    for save in (model.save, model.save_report):
+        with pytest.raises(pbci.PbciError, match="one of the inputs"):
+            save(path)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*E7")
+def test_a_channel_that_read_leaves_out_still_reaches_the_model(tmp_path):
+    recording = SimulatedOperator([*CHANNELS, "Oz"], 128).record(BLOCKS)
+    path = tmp_path / "me.csv"
+    columns = dict(zip([*CHANNELS, "E7"], recording.samples.data, strict=True))
+    marks = dict(zip(range(0, 10**5, 1280), (level for level, _ in BLOCKS), strict=False))
+    table = pd.DataFrame({"time": recording.samples.stamps, **columns})
+    table.assign(marker=table.index.map(marks)).to_csv(path, index=False)
+    model = pbci.calibrate(pbci.read(path, channels=[*CHANNELS, "E7"]))
+    assert "E7" not in pbci.read(path).channels
+    np.testing.assert_array_equal(
+        model.score(pbci.read(path))["workload"], model.score(path)["workload"]
+    )

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal
 
 from pbci.acquisition.devices.simulator import SimulatedOperator
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend
 from pbci.dsp.live_features import LiveFeatures
 from pbci.dsp.windows import Window
 from pbci.monitor import Monitor, play

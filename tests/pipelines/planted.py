@@ -5,7 +5,8 @@ import numpy as np
 from pbci.calibration.epochs import collect_windows
 from pbci.calibration.labels import Labelling
 from pbci.datatypes import Channel, Chunk, Recording, StreamInfo
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend
 from pbci.monitor import score_recording
 from pbci.pipelines import make_pipeline
 

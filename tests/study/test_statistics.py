@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pbci.study.statistics import Samples, estimate, holm, t_map
+from pbci.statistics import Samples, holm, mean_difference
+from pbci.study.frontal.clusters import t_map
 
 
 @pytest.mark.parametrize("paired", [True, False])
@@ -14,14 +15,14 @@ def test_estimates_and_maps_agree_with_scipy(paired):
         if paired
         else stats.ttest_ind(second, first, equal_var=False)
     )
-    found = estimate(Samples(first[:, 0, 0], second[:, 0, 0], "people", paired))
+    found = mean_difference(Samples(first[:, 0, 0], second[:, 0, 0], "people", paired))
     assert found.p == pytest.approx(test.pvalue[0, 0])
     assert found.interval == pytest.approx([end[0, 0] for end in test.confidence_interval()])
     assert t_map(Samples(first, second, "people", paired))[0] == pytest.approx(test.statistic)
 
 
 def test_ratings_that_never_vary_are_no_proof():
-    assert estimate(Samples(np.full(3, 2.0), np.full(3, 7.0), "people", True)).p == 0.25
+    assert mean_difference(Samples(np.full(3, 2.0), np.full(3, 7.0), "people", True)).p == 0.25
 
 
 def test_holm():

@@ -50,9 +50,9 @@ class HeadsetUnavailable(SourceUnavailable):
 class CortexError(PbciError):
     """Any other refusal."""
 
-    def __init__(self, message: str, code: object) -> None:
+    def __init__(self, message: str, number: object) -> None:
         super().__init__(message)
-        self.code = code
+        self.number = number
 
 
 def trusting(ca_file: Path) -> ssl.SSLContext:

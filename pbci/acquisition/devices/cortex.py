@@ -192,7 +192,7 @@ class CortexSource(Source):
             session = link.call("createSession", **access, headset=self._headset, status="active")
         except (CortexError, HeadsetUnavailable) as error:
             self._short_sessions -= 1
-            if getattr(error, "code", None) != SESSION_LIMIT or self._has_debited:
+            if getattr(error, "number", None) != SESSION_LIMIT or self._has_debited:
                 raise
             self._start_session(link, debit=1)
         else:

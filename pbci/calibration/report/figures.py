@@ -11,6 +11,7 @@ from scipy.special import expit
 from pbci.calibration.fitting import FitResult
 from pbci.calibration.report.style import BLUE, INK, ORANGE, SIGNED, WIDTH, level_colours, to_svg
 from pbci.datatypes import Array
+from pbci.dsp.binding import Binding
 from pbci.electrodes import flat_positions, have_positions, nearest
 
 _MAPS_IN_A_ROW = 6
@@ -116,10 +117,11 @@ def _level_spectra(calibration: FitResult) -> tuple[Array, dict[str, Array]]:
     found: defaultdict[str, list[Array]] = defaultdict(list)
     for recording in calibration.recordings:
         stamps, rate = recording.samples.stamps, recording.info.rate
-        rows, length = montage.rows_in(recording.info), round(_SPECTRUM_SECONDS * rate)
+        rows = [row for row in Binding.of(montage, recording.info).rows if row is not None]
+        length = round(_SPECTRUM_SECONDS * rate)
         for block in calibration.labelling.blocks(recording):
             inside = np.flatnonzero((stamps >= block.start) & (stamps < block.stop))
-            data = recording.samples.data[:, inside][list(rows)].astype(np.float64)
+            data = recording.samples.data[:, inside][rows].astype(np.float64)
             data = data[:, np.isfinite(data).sum(axis=0) == np.isfinite(data).any(axis=1).sum()]
             if data.shape[1] < length:
                 continue

@@ -16,7 +16,7 @@ from pbci.messages import ChannelStatus, Reason
 
 _CHECK_SECONDS = 0.5
 _SETTLING_SECONDS = 1.0  # a channel stays out this long after its last fault
-_MOST_BAD_SHARE = 1 / 3
+MOST_BAD_SHARE = 1 / 3
 _LEAST_CLEAN_SHARE = 0.2
 _MAINS_PENALTY = 0.3
 _LEAST_COMMON_POWER = 1e-3  # of what independent channels would have in common
@@ -97,7 +97,7 @@ class QualityControl:
         self._left_out[count] = not self._reference and _is_averaged(clean)
         # A bridged pair still gives one channel.
         lost = sum(0.5 if s == "bridged" else 1.0 for _, s in self._faults.values()) / count
-        self._too_many = lost > _MOST_BAD_SHARE
+        self._too_many = lost > MOST_BAD_SHARE
         hum = _MAINS_PENALTY * list(statuses.values()).count("mains") / count
         self._electrodes = (1 - lost) * (1 - hum) * (1 + sum(levels) / len(levels)) / 2
         self._plan_repair({row for row, status in out.items() if status != "bridged"})

@@ -8,7 +8,8 @@ from pydantic import Field, PositiveFloat
 
 from pbci.datatypes import Array
 from pbci.dsp.bands import BANDS, LEAST_POWER, band_means, engagement
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import Frontend
 from pbci.dsp.sites import matched_rows, nearest_rows, placed_rows
 from pbci.dsp.windows import Welch, Window
 from pbci.electrodes import standard_label

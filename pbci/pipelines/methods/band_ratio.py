@@ -9,8 +9,9 @@ from pydantic import Field
 
 from pbci.datatypes import Array
 from pbci.dsp.bands import LEAST_POWER, RATIO_BANDS, band_means
+from pbci.dsp.binding import Montage
 from pbci.dsp.filters import HighPass
-from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
+from pbci.dsp.frontend import WORKING_RATE, Frontend
 from pbci.dsp.sites import average_reference, cluster_weights
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.electrodes import nearest, positions, standard_label
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, Windows

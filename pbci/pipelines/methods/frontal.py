@@ -9,8 +9,9 @@ from pydantic import Field, PositiveFloat
 
 from pbci.datatypes import Array
 from pbci.dsp.bands import LEAST_POWER, band_integrals
+from pbci.dsp.binding import Montage
 from pbci.dsp.filters import Band
-from pbci.dsp.frontend import WORKING_RATE, Frontend, Montage
+from pbci.dsp.frontend import WORKING_RATE, Frontend
 from pbci.dsp.spatial import Pick
 from pbci.dsp.wavelet import remove_blinks
 from pbci.dsp.windows import Welch, Window, welch

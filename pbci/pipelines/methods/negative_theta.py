@@ -9,8 +9,9 @@ from pydantic import Field, PositiveFloat
 
 from pbci.datatypes import Array
 from pbci.dsp.bands import LEAST_POWER, THETA_FILTER, UPPER_ALPHA_FILTER, negative_mean
+from pbci.dsp.binding import Montage
 from pbci.dsp.filters import HighPass
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.frontend import Frontend
 from pbci.dsp.sites import NEGATIVE_ALPHA_SITES, NEGATIVE_THETA_SITES, matched_rows, placed_rows
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError

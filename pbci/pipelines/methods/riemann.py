@@ -13,8 +13,9 @@ import numpy as np
 from pydantic import Field
 
 from pbci.datatypes import Array
+from pbci.dsp.binding import Montage
 from pbci.dsp.filters import Band, FilterBank
-from pbci.dsp.frontend import Frontend, Montage
+from pbci.dsp.frontend import Frontend
 from pbci.dsp.graph import Process, Stage
 from pbci.dsp.interpolation import virtual_electrodes
 from pbci.dsp.quality.artifacts import Artifacts

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.pipelines.base import Arrays, Pipeline, Scorer, Windows
 from pbci.pipelines.parts.classifiers import Classifier
 

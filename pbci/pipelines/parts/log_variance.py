@@ -12,8 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pbci.datatypes import Array
+from pbci.dsp.binding import Montage
 from pbci.dsp.filters import Band, FilterBank
-from pbci.dsp.frontend import CLEANING, Frontend, Montage
+from pbci.dsp.frontend import CLEANING, Frontend
 from pbci.dsp.graph import Stage
 from pbci.dsp.peripheral import MEASURES
 from pbci.dsp.spatial import Pick

@@ -5,7 +5,7 @@ from fastapi import HTTPException
 from pbci.acquisition.devices.simulator import CHANNELS
 from pbci.calibration.protocols.session import WrongState
 from pbci.calibration.protocols.spec import Protocol
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.pipelines import make_pipeline
 from pbci.server.console.calibration_job import CalibrationJob
 from pbci.server.console.model_store import ModelStore

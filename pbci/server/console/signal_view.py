@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pbci.datatypes import GAP_SECONDS, Array, Chunk, Marker, StreamInfo
-from pbci.dsp.frontend import CLEANING, WORKING_RATE, Frontend, Montage
+from pbci.dsp.binding import Montage
+from pbci.dsp.frontend import CLEANING, WORKING_RATE, Frontend
 from pbci.dsp.spatial import Pick
 from pbci.electrodes import flat_positions
 from pbci.messages import Score

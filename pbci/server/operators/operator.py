@@ -60,7 +60,7 @@ class Operator:
         self.info: StreamInfo | None = None
         self.latest: Score | None = None
         self.problems = Problems(
-            self.name, changed, lambda message: self._publish([monitor.fault(message)])
+            self.name, changed, lambda error: self._publish([monitor.fault(error)])
         )
         self.samples_received = self.samples_lost = 0
         self._reader = Reader(source, options, self._wake)

@@ -12,7 +12,7 @@ class Problems:
     """`changed` is called whenever `current` is set, and `report` with each new fault."""
 
     def __init__(
-        self, operator: str, changed: Callable[[], None], report: Callable[[str], None]
+        self, operator: str, changed: Callable[[], None], report: Callable[[PbciError], None]
     ) -> None:
         self.current: str | None = None
         self.of_scoring: str | None = None  # outlasts the source's passing troubles
@@ -28,13 +28,17 @@ class Problems:
         self._set(self.of_scoring)
 
     def fail(self, error: Exception) -> None:
-        expected = isinstance(error, PbciError)
-        message = str(error) if expected else f"Internal error: {error!r}"
+        fault = (
+            error
+            if isinstance(error, PbciError)
+            else PbciError(f"Internal error: {error!r}", code="internal")
+        )
+        message, expected = str(fault), fault is error
         self.faults += 1
         if message != self.current:
             logger.error("%s: %s", self._operator, message, exc_info=None if expected else error)
             self._set(message)
-            self._report(message)
+            self._report(fault)
 
     def fail_scoring(self, error: Exception) -> None:
         self.fail(error)

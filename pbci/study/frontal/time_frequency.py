@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbci.datatypes import Array
+from pbci.statistics import FEWEST_UNITS, mean_difference
 from pbci.study.comparisons import Difference, correct
 from pbci.study.design import Contrast, Study
+from pbci.study.frontal.clusters import t_map
 from pbci.study.measures import Measure
 from pbci.study.sitting import BlockSummary
-from pbci.study.statistics import FEWEST_UNITS, estimate, t_map
 
 RELATIVE_THETA = Measure("relative_theta", "Relative theta", scale="log")
 
@@ -32,7 +33,11 @@ def t_maps(study: Study) -> list[TMap]:
         if samples and theta and samples.count >= FEWEST_UNITS:
             title = contrast.task or f"{contrast.second} against {contrast.first}"
             maps.append(
-                TMap(title, *t_map(samples), Difference(RELATIVE_THETA, theta, estimate(theta)))
+                TMap(
+                    title,
+                    *t_map(samples),
+                    Difference(RELATIVE_THETA, theta, mean_difference(theta)),
+                )
             )
     correct([each.theta for each in maps if each.theta])
     return [*maps, conjunction(maps)] if len(maps) > 1 else maps

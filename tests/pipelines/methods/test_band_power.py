@@ -10,7 +10,7 @@ from pbci.acquisition.devices.simulator import SimulatedOperator
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
 from pbci.datatypes import Marker
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.monitor import score_recording
 from pbci.pipelines.methods.band_power import BandPower

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.methods.frontal import alpha_frequency, individual_bands

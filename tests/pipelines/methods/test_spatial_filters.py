@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 
 from pbci.calibration.epochs import collect_windows
 from pbci.calibration.labels import Labelling
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.parts.decompositions import activation_patterns, cspoc, ssd

@@ -11,7 +11,7 @@ from pbci.acquisition.devices.simulator import CHANNELS, SimulatedOperator
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.model_file import load_model, save_model
 from pbci.datatypes import Channel, Chunk, Marker
-from pbci.dsp.frontend import Montage
+from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.monitor import Monitor, play, score_recording
 from pbci.pipelines import make_pipeline

@@ -20,7 +20,7 @@ _TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Chart:
     """Places are shares of the recording's length, and heights shares of the axis."""
 
     title: str  # of the vertical axis
@@ -52,12 +52,12 @@ def clock(seconds: float) -> str:
     return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
 
 
-def make_timeline(
+def make_chart(
     recording: Recording,
     blocks: Sequence[ConditionBlock],
     scores: Scores | None,
     log_ratio: tuple[Array, Array],
-) -> Timeline:
+) -> Chart:
     """Of the workload; without scores, of theta over alpha, given as stamps and logarithms."""
     stamps = recording.samples.stamps
     first = float(stamps[0])
@@ -81,7 +81,7 @@ def make_timeline(
     shares = (at - first) / seconds
     before_gaps = np.flatnonzero(np.diff(stamps) > GAP_SECONDS)[:_MOST_MARKERS]
     tick = next((each for each in _TICK_SECONDS if seconds / each <= 12), seconds / 12)
-    return Timeline(
+    return Chart(
         title,
         labels,
         _means(shares, values, count).astype(np.float32),
