@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -14,6 +14,7 @@ import mne
 import numpy as np
 from scipy.io import loadmat
 
+from pbci.acquisition.loading import load_recording
 from pbci.datatypes import Array, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.electrodes import standard_label
 
@@ -23,6 +24,9 @@ SAM40_CHANNELS = (
     "FC2", "F4", "F8", "Fp2",
 )  # fmt: skip
 UNICORN_CHANNELS = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+EPOC_CHANNELS = (
+    "AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4",
+)  # fmt: skip
 MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
 THINKGEAR_MICROVOLTS = 0.2197
 _FADE_SECONDS = 0.25
@@ -103,6 +107,63 @@ def stranger_any_check(data: Path) -> Iterator[Case]:
         yield Case(cases[0].calibration, [case.monitoring[0] for case in cases], str(number))
 
 
+def stranger_long_check(data: Path) -> Iterator[Case]:
+    """Four blocks of check, from two of the next person's trials; the third is the test."""
+    for graded in (1, 2, 3):
+        order = [*(trial for trial in (1, 2, 3) if trial != graded), graded]
+        trials = [(task, trial) for trial in order for task in ("Relax", "Arithmetic")]
+        for number, case in enumerate(_with_next_person(list(_sam40_cases(data, trials)))):
+            yield Case(case.calibration, [with_feedback(case.monitoring[0], check=4)], str(number))
+
+
+def wrong_label(data: Path, own: bool) -> Iterator[Case]:
+    """A check of four blocks, each of which in turn is given the other level.
+
+    The person's own model is calibrated on trial 1 and checked on the halves of trial 2.
+    """
+    people = _sam40_people(data)
+    for number, person in enumerate(people):
+        first, second, third = (_sam40_trial(data, person, trial) for trial in (1, 2, 3))
+        halves = [
+            (x, piece[:, part]) for part in (slice(1600), slice(1600, None)) for x, piece in second
+        ]
+        other = [x for trial in (1, 2) for x in _sam40_trial(data, people[number - 1], trial)]
+        calibration, check = (first, halves) if own else (other, [*first, *second])
+        told = with_feedback(splice([*check, *third], SAM40_CHANNELS, 128), check=4)
+        monitoring = [_mislabelled(told, {wrong}) for wrong in range(4)]
+        yield Case([splice(calibration, SAM40_CHANNELS, 128)], monitoring, str(number))
+
+
+def wrong_feedback(data: Path) -> Iterator[Case]:
+    """One `was` in five, at random, names the other level."""
+    rng = np.random.default_rng(0)
+    for case in feedback(data):
+        wrong = set(np.flatnonzero(rng.random(100) < 0.2).tolist())
+        yield replace(case, monitoring=[_mislabelled(case.monitoring[0], wrong)])
+
+
+def rest_alone(data: Path) -> Iterator[Case]:
+    """A group model, and a new person's rest as ten blocks that `was` calls rest and high."""
+    rests = sorted((data / "eegmat").glob("Subject*_1.edf"))
+    for fold, case in enumerate(new_person(data)):
+        for path in (path for path in rests if int(path.name[7:9]) % 4 == fold):
+            labels, rate, resting = _eegmat_signal(path)
+            pieces = np.split(resting[:, : 150 * rate], 10, axis=1)
+            orders = (["rest", "high"] * 5, ["high", "rest"] * 5)
+            spliced = (splice(list(zip(x, pieces, strict=True)), labels, rate) for x in orders)
+            yield Case(case.calibration, list(map(with_feedback, spliced)), path.name)
+
+
+def easy_work(data: Path, levels: Sequence[str] = ("rest", "low", "high")) -> Iterator[Case]:
+    """Calibrated on these levels of two runs, and monitored through all of the third."""
+    for person in sorted({path.name.split("_")[0] for path in (data / "nback").glob("*.edf")}):
+        runs = [_nback_run(path) for path in sorted((data / "nback").glob(f"{person}_*.edf"))]
+        for run in runs:
+            others = [[x for x in each if x[0] in levels] for each in runs if each is not run]
+            spliced = [splice(pieces, EPOC_CHANNELS, 128) for pieces in [*others, run]]
+            yield Case(spliced[:-1], spliced[-1:], person)
+
+
 def new_person(data: Path) -> Iterator[Case]:
     rests = sorted((data / "eegmat").glob("Subject*_1.edf"))
     people = {int(path.name[7:9]): _eegmat_person(path) for path in rests}
@@ -164,6 +225,10 @@ TRACKS: dict[str, Callable[[Path], Iterator[Case]]] = {
     "stranger+any-check": stranger_any_check,
     "next-recording+check": partial(next_recording, check=True),
     "feedback": feedback,
+    "stranger+long-check": stranger_long_check,
+    "wrong-label": partial(wrong_label, own=True),
+    "stranger+wrong-label": partial(wrong_label, own=False),
+    "wrong-feedback": wrong_feedback,
 }
 
 
@@ -174,6 +239,34 @@ def _number(path: Path) -> int:
 def _with_next_person(cases: list[Case]) -> Iterator[Case]:
     for case, following in zip(cases, [*cases[1:], *cases[:1]], strict=True):
         yield Case(case.calibration, following.monitoring)
+
+
+def _mislabelled(recording: Recording, wrong: Collection[int]) -> Recording:
+    """With the other level in these `was` markers, by their number."""
+    markers = list(recording.markers)
+    low = next(marker.text for marker in markers if marker.text in ("rest", "low"))
+    told = [index for index, marker in enumerate(markers) if marker.text.startswith("was ")]
+    for index in (index for number, index in enumerate(told) if number in wrong):
+        _, level, duration = markers[index].text.split()
+        other = low if level == "high" else "high"
+        markers[index] = replace(markers[index], text=f"was {other} {duration}")
+    return replace(recording, markers=tuple(markers))
+
+
+def _nback_run(path: Path) -> list[Piece]:
+    """Rest, 0-back, the rests before and after 2-back, and 3-back."""
+    run = load_recording(path)
+    data = run.samples.data[[run.info.eeg_rows_by_name[x.casefold()] for x in EPOC_CHANNELS]]
+    first = run.samples.stamps[0]
+    easy, middle, hard = (m.stamp - first for m in run.markers if m.text == "task__end")
+    spans = [
+        ("rest", max(easy - 72, 0), easy - 42),
+        ("low", easy - 40, easy),
+        ("rest", easy + 1, middle - 41),
+        ("rest", middle + 1, hard - 41),
+        ("high", hard - 40, hard),
+    ]
+    return [(x, data[:, round(a * 128) : round(b * 128)].astype(float)) for x, a, b in spans]
 
 
 def _span_turns(path: Path) -> list[tuple[int, Piece]]:
@@ -191,36 +284,45 @@ def _span_turns(path: Path) -> list[tuple[int, Piece]]:
     return turns
 
 
+def _sam40_people(data: Path) -> list[int]:
+    return sorted(
+        int(x.name.split("_")[2]) for x in (data / "sam40").glob("Relax_sub_*_trial1.mat")
+    )
+
+
+def _sam40_piece(data: Path, person: int, task: str, trial: int) -> Piece:
+    samples = loadmat(data / "sam40" / f"{task}_sub_{person}_trial{trial}.mat")["Clean_data"]
+    return "rest" if task == "Relax" else "high", samples * 1.0
+
+
+def _sam40_trial(data: Path, person: int, trial: int) -> list[Piece]:
+    return [_sam40_piece(data, person, task, trial) for task in ("Relax", "Arithmetic")]
+
+
 def _sam40_cases(data: Path, monitored: list[tuple[str, int]]) -> Iterator[Case]:
-    folder = data / "sam40"
-    calibrated = [("Relax", 1), ("Arithmetic", 1), ("Relax", 2), ("Arithmetic", 2)]
+    for person in _sam40_people(data):
+        first = [piece for trial in (1, 2) for piece in _sam40_trial(data, person, trial)]
+        later = [_sam40_piece(data, person, *trial) for trial in monitored]
+        yield Case([splice(first, SAM40_CHANNELS, 128)], [splice(later, SAM40_CHANNELS, 128)])
 
-    def sitting(person: int, trials: list[tuple[str, int]]) -> Recording:
-        pieces = [
-            (
-                "rest" if task == "Relax" else "high",
-                loadmat(folder / f"{task}_sub_{person}_trial{trial}.mat")["Clean_data"] * 1.0,
-            )
-            for task, trial in trials
-        ]
-        return splice(pieces, SAM40_CHANNELS, 128)
 
-    for person in sorted(int(p.name.split("_")[2]) for p in folder.glob("Relax_sub_*_trial1.mat")):
-        yield Case([sitting(person, calibrated)], [sitting(person, monitored)])
+def _eegmat_signal(path: Path) -> tuple[list[str], int, Array]:
+    """The labels, the rate, and the samples less the flat 2 s that end each file."""
+    raw = mne.io.read_raw_edf(path, verbose="error")
+    labels = {name: label for name in raw.ch_names if (label := standard_label(name))}
+    rate = round(raw.info["sfreq"])
+    return list(labels.values()), rate, raw.get_data(list(labels))[:, : -2 * rate] * 1e6
 
 
 def _eegmat_person(rest_path: Path) -> Recording:
-    task_path = rest_path.with_name(rest_path.name.replace("_1.", "_2."))
-    rest, task = (mne.io.read_raw_edf(path, verbose="error") for path in (rest_path, task_path))
-    labels = {name: label for name in rest.ch_names if (label := standard_label(name))}
-    rate = round(rest.info["sfreq"])
-    resting, working = (raw.get_data(list(labels))[:, : -2 * rate] * 1e6 for raw in (rest, task))
+    labels, rate, resting = _eegmat_signal(rest_path)
+    working = _eegmat_signal(rest_path.with_name(rest_path.name.replace("_1.", "_2.")))[-1]
     pieces = [
         ("baseline", resting[:, : 30 * rate]),
         ("rest", resting[:, -45 * rate :]),
         ("high", working),
     ]
-    return splice(pieces, list(labels.values()), rate)
+    return splice(pieces, labels, rate)
 
 
 def _so2017_rounds(path: Path) -> list[tuple[int, Piece]]:

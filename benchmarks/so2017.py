@@ -20,6 +20,7 @@ from pbci.datatypes import Array, Channel, Chunk, StreamInfo
 from pbci.dsp.binding import Montage
 from pbci.dsp.frontend import Frontend
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import BASELINE, Arrays, Pipeline, Windows, stack
 
@@ -91,7 +92,7 @@ def read_trials(pipeline: Pipeline, paths: list[Path]) -> Windows:
         person.astype(int),
         t=np.zeros(len(rows)),
         values={"task": task, "rating": rating},
-        levels=("low", "medium", "high"),
+        levels=Levels.evenly(["low", "medium", "high"]),
     )
 
 
@@ -104,7 +105,9 @@ def two_classes(trials: Windows, labels: str, task: int) -> Windows:
         lower, upper = np.nanquantile(rating, [0.33, 0.66])
         low, high = rating <= lower, rating >= upper
     label = np.where(trials.is_baseline, BASELINE, high)
-    relabelled = Windows(**vars(trials) | {"label": label, "levels": ("low", "high")})
+    relabelled = Windows(
+        **vars(trials) | {"label": label, "levels": Levels.evenly(["low", "high"])}
+    )
     return relabelled[trials.is_baseline | ((low | high) & (trials.values["task"] == task))]
 
 
@@ -115,10 +118,11 @@ def accuracy(pipeline: Pipeline, windows: Windows, splitter: Any) -> float:
     right = []
     for train, test in splitter.split(trials, windows.label[trials], groups):
         rests = windows.is_baseline & np.isin(windows.recording, windows.recording[trials[train]])
-        scorer = pipeline.scorer(pipeline.fit(windows[np.union1d(trials[train], rests.nonzero())]))
+        arrays = pipeline.fit(windows[np.union1d(trials[train], rests.nonzero())])
         tested = windows[trials[test]]
         for person in np.unique(tested.recording):
-            scorer.anchor(windows[windows.is_baseline & (windows.recording == person)].observed)
+            rest = windows[windows.is_baseline & (windows.recording == person)]
+            scorer = pipeline.scorer(arrays | pipeline.scorer(arrays).anchor(rest.observed))
             own = tested[tested.recording == person]
             right.extend((scorer.decide(own.observed, own.t) > 0) == own.label)
     return 100 * float(np.mean(right))

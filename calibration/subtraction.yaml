@@ -3,8 +3,9 @@ version: 1
 title: Serial subtraction
 group: Numbers and memory
 description: >-
-  Counting down in the head against resting. The best choice for most people: it needs no
-  keyboard, and drifting sparkles keep eye movement from giving the level away.
+  Counting down in the head against resting. The model learns whether there is work, not how hard
+  it is. It needs no keyboard, and drifting sparkles keep eye movement from giving the level
+  away.
 task: subtraction
 levels:   # the number of digits in the step; 0 is rest
   rest: 0

@@ -1,30 +1,23 @@
-"""What markers mean: one reading for fitting, live calibration, monitoring and reports."""
+"""What markers say of blocks: one reading for fitting, live calibration, monitoring and reports."""
 
 import math
-import re
-from collections.abc import Collection
+from collections import deque
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Literal
+from statistics import fmean
+from typing import Literal, TypeVar
 
-from pbci.datatypes import Marker
+from pbci.cues import Cue, read_cue
+from pbci.datatypes import BASELINE_SECONDS, Marker
+from pbci.errors import PbciError
+from pbci.levels import LEVELS
 
-LEVELS = ("rest", "low", "medium", "high")
+TRIAL_SECONDS = 8.0  # a level that recurs faster than this marks trials, not blocks
+_LONGEST_BASELINE_SECONDS = 300.0
+_LONGEST_CHECK_SECONDS = 300.0  # three minutes of blocks, and the instructions between them
 
-Action = Literal["open", "end", "discard", "finish", "was", "unlearn", "unlearn all"]
-FEEDBACK: tuple[Action, ...] = ("was", "unlearn", "unlearn all")
-_BARE_ACTIONS: tuple[Action, ...] = ("end", "discard", "finish", "unlearn", "unlearn all")
-
-
-@dataclass(frozen=True)
-class Cue:
-    """A marker that says something about blocks."""
-
-    action: Action
-    stamp: float
-    level: str = ""  # of `open` and `was`
-    duration: float = 0.0  # 0 where none is given
-    values: dict[str, float] = field(default_factory=dict)
+T = TypeVar("T")
+Trials = tuple[tuple[float, float], ...]  # starts and stops
 
 
 @dataclass(frozen=True)
@@ -32,92 +25,166 @@ class Block:
     level: str
     start: float  # stamps
     stop: float  # infinite while nothing limits it
-    values: dict[str, float]
+    values: dict[str, float] = field(default_factory=dict)
+    in_check: bool = False
+    trials: Trials = ()  # of a run
+
+    @property
+    def is_baseline(self) -> bool:
+        return self.level == "baseline"
 
 
-def spellings(name: str) -> list[str]:
-    """The name, then its parts: `Stimulus/S 12` is known as `S 12`, and `2/17` as `2`.
+@dataclass(frozen=True)
+class Change:
+    """`told` and `taken back` are of `was` and `unlearn`.
 
-    After a number, further numbers are other columns of the marker, and name nothing.
+    An `unlearn` that reaches back before the reader's first marker has no block.
     """
-    first, *rest = (part.strip() for part in name.split("/"))
-    is_number = partial(re.fullmatch, r"[-+\d.e]+")
-    later = [part for part in rest if not (is_number(first) and is_number(part))]
-    return [name, first, *later] if rest else [name]
+
+    kind: Literal["opened", "closed", "discarded", "told", "taken back", "all taken back", "check"]
+    block: Block | None = None
 
 
-def read_cue(marker: Marker, levels: Collection[str] = LEVELS) -> Cue | None:
-    """None for any other marker. A `was` with a duration is a cue whatever level it names."""
-    name, values = marker.parse()
-    duration = max(values.pop("duration", 0.0), 0.0)
-    cues = (_cue(each, marker.stamp, duration, values, levels) for each in spellings(name))
-    # `high/end` closes a block, and opens none.
-    return min(filter(None, cues), key=lambda cue: cue.action == "open", default=None)
+class BlockReader:
+    """Follows markers, in the order of their stamps. It remembers the last `most` blocks."""
 
-
-def _cue(
-    name: str, stamp: float, duration: float, values: dict[str, float], levels: Collection[str]
-) -> Cue | None:
-    if name == "baseline" or name in levels:
-        return Cue("open", stamp, name, duration, values)
-    verb, _, level = name.partition(" ")
-    if verb == "was" and level and (duration or level in levels):
-        return Cue("was", stamp, level, duration, values)
-    if verb == "was" and (level := level.partition(" ")[0]) in levels:
-        return Cue("was", stamp, level)  # as in `was high 20`: it will be asked for its duration
-    actions = (action for action in _BARE_ACTIONS if action == name)
-    return next((Cue(action, stamp, values=values) for action in actions), None)
-
-
-class BlockList:
-    """Follows cues, in the order of their stamps, and keeps the blocks that they describe."""
-
-    def __init__(self) -> None:
-        self._opened: list[Block] = []
-        self._told: list[Block] = []  # by `was`
+    def __init__(self, levels: Collection[str] = LEVELS, most: int | None = None) -> None:
+        self._levels = levels
+        self._opened: deque[Block] = deque(maxlen=most)
+        # A refused `was` leaves None, so that the `unlearn` meant for it spares the one before.
+        self._told: deque[Block | None] = deque(maxlen=most)
         self._awaits_end = False
+        self._check_ends = -math.inf
 
-    def follow(self, cue: Cue) -> None:
+    def read(self, marker: Marker) -> list[Change]:
+        """Raises where the marker cannot be obeyed."""
+        try:
+            return self.follow(cue) if (cue := read_cue(marker, self._levels)) else []
+        except PbciError as error:
+            raise not_used(marker, error) from None
+
+    def follow(self, cue: Cue) -> list[Change]:
         if cue.action == "was":
-            start = max([cue.stamp - cue.duration, *(block.stop for block in self._told[-1:])])
-            if start < cue.stamp:
-                self._told.append(Block(cue.level, start, cue.stamp, cue.values))
-        elif cue.action == "unlearn":
-            del self._told[-1:]
-        elif cue.action == "unlearn all":
+            if not self._told or self._told[-1]:
+                self._told.append(None)
+            self._told[-1] = block = self._told_block(cue)
+            return [Change("told", block)]
+        if cue.advice:
+            raise PbciError(cue.advice)
+        if cue.action == "unlearn":
+            return [Change("taken back", self._take_back())]
+        if cue.action == "unlearn all":
             self._told.clear()
-        elif cue.action == "discard":
-            if self.under_way(cue.stamp):
-                self._opened.pop()
-                self._awaits_end = False
-        elif cue.action != "finish":
-            self._close(cue.stamp, cue.values if cue.action == "end" else {})
-            if cue.action == "open":
-                stop = cue.stamp + (cue.duration or math.inf)
-                self._opened.append(Block(cue.level, cue.stamp, stop, cue.values))
-                self._awaits_end = True
+            return [Change("all taken back")]
+        if cue.action == "discard" and self.under_way(cue.stamp):
+            self._awaits_end = False
+            return [Change("discarded", self._opened.pop())]
+        if cue.action in ("discard", "finish"):
+            return []
+        changes = self._close(cue.stamp, cue.values if cue.action == "end" else {})
+        self._check_ends = cue.stamp + _LONGEST_CHECK_SECONDS * (cue.action == "check")
+        if cue.action == "open":
+            changes.append(Change("opened", self._open(cue)))
+        return [*changes, Change("check")] if cue.action == "check" else changes
 
     def under_way(self, stamp: float) -> Block | None:
         """A block whose duration has run out is over: `discard` no longer reaches it."""
         return self._opened[-1] if self._awaits_end and stamp < self._opened[-1].stop else None
 
-    @property
-    def blocks(self) -> list[Block]:
+    def blocks(self, *, with_told: bool = True) -> list[Block]:
         """In time order, and apart. A `was` ends an opened block unless it only repeats it."""
         blocks = list(self._opened)
-        for told in self._told:
+        for told in filter(None, self._told if with_told else ()):
             middle = (told.start + told.stop) / 2
             if not any(b.level == told.level and b.start <= middle < b.stop for b in blocks):
                 blocks = [*(_outside(told, block) for block in blocks), told]
-        return sorted((b for b in blocks if b.stop > b.start), key=lambda block: block.start)
+        blocks = sorted((b for b in blocks if b.stop > b.start), key=lambda block: block.start)
+        return join_runs(blocks)
 
-    def _close(self, stamp: float, values: dict[str, float]) -> None:
-        if self._awaits_end:
-            last = self._opened[-1]
-            self._opened[-1] = replace(
-                last, stop=min(last.stop, stamp), values=last.values | values
-            )
-            self._awaits_end = False
+    def _open(self, cue: Cue) -> Block:
+        seconds = cue.duration or math.inf
+        if cue.level == "baseline":
+            seconds = min(cue.duration or BASELINE_SECONDS, _LONGEST_BASELINE_SECONDS)
+        self._opened.append(Block(cue.level, cue.stamp, cue.stamp + seconds, cue.values))
+        self._awaits_end = True
+        return self._opened[-1]
+
+    def _close(self, stamp: float, values: dict[str, float]) -> list[Change]:
+        if not self._awaits_end:
+            return []
+        last, self._awaits_end = self._opened[-1], False
+        self._opened[-1] = replace(last, stop=min(last.stop, stamp), values=last.values | values)
+        return [Change("closed", self._opened[-1])]
+
+    def _told_block(self, cue: Cue) -> Block:
+        """No second counts twice: an earlier `was`, and a baseline, keep theirs."""
+        if cue.advice:
+            raise PbciError(cue.advice)
+        start, stop = cue.stamp - cue.duration, cue.stamp
+        if earlier := next(filter(None, reversed(self._told)), None):
+            start = max(start, earlier.stop)
+        for baseline in (block for block in self._opened if block.is_baseline):
+            if baseline.stop > cue.stamp:
+                stop = min(stop, baseline.start)
+            elif baseline.stop > baseline.start:
+                start = max(start, baseline.stop)
+        if start >= stop:
+            raise PbciError("A baseline or an earlier `was` covers its seconds. Send each once.")
+        return Block(cue.level, start, stop, cue.values, in_check=cue.stamp < self._check_ends)
+
+    def _take_back(self) -> Block | None:
+        if not self._told:
+            return None
+        if block := self._told.pop():
+            return block
+        raise PbciError("Nothing was learnt from the last `was`. Send it again for the one before.")
+
+
+def not_used(marker: Marker, why: PbciError) -> PbciError:
+    code = "marker_not_used" if why.code == "problem" else why.code
+    return PbciError(f"The marker `{marker.text:.80}` was not used. {why}", code=code)
+
+
+def read_markers(
+    markers: Iterable[Marker], levels: Collection[str] = LEVELS
+) -> tuple[BlockReader, list[str]]:
+    """The reader after all of them, and what it answered, each answer once."""
+    reader, answers = BlockReader(levels), {}
+    for marker in markers:
+        try:
+            reader.read(marker)
+        except PbciError as error:
+            answers[str(error)] = True
+    return reader, list(answers)
+
+
+def runs(items: Iterable[T], block_of: Callable[[T], Block]) -> list[list[T]]:
+    """Trials of one level are not independent: their run is one block, and one unit of evidence."""
+    found: list[list[T]] = []
+    for item in items:
+        if found and _continues(block_of(found[-1][-1]), block_of(item)):
+            found[-1].append(item)
+        else:
+            found.append([item])
+    return found
+
+
+def join_runs(blocks: Iterable[Block]) -> list[Block]:
+    return [_joined(run) for run in runs(blocks, lambda block: block)]
+
+
+def _continues(before: Block, block: Block) -> bool:
+    is_alike = (before.level, before.in_check) == (block.level, block.in_check)
+    return is_alike and not block.is_baseline and 0 < block.start - before.start < TRIAL_SECONDS
+
+
+def _joined(run: list[Block]) -> Block:
+    if len(run) == 1:
+        return run[0]
+    names = dict.fromkeys(name for block in run for name in block.values)
+    values = {name: fmean(b.values[name] for b in run if name in b.values) for name in names}
+    trials = tuple((block.start, min(block.stop, block.start + TRIAL_SECONDS)) for block in run)
+    return replace(run[0], stop=run[-1].stop, values=values, trials=trials)
 
 
 def _outside(told: Block, block: Block) -> Block:

@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from pbci.blocks import FEEDBACK, LEVELS, read_cue
 from pbci.datatypes import GAP_SECONDS, Chunk, Contact, Marker, Recording, StreamInfo
 from pbci.dsp.binding import Montage
 from pbci.dsp.frontend import Frontend, Tick
@@ -24,13 +23,15 @@ from pbci.messages import (
     Reason,
     Score,
 )
-from pbci.pipelines.feedback import agreement_of
+from pbci.pipelines.adaptation import Adaptation
+from pbci.pipelines.agreement import agreement_of
 from pbci.pipelines.model import Model
 from pbci.pipelines.scoring import Estimate, Scoring
 from pbci.state import StateTracker, Thresholds
 
 _MOST_WAITING_MARKERS = 10_000
 _FEATURES_WARM_UP_SECONDS = 2.0
+_UNADAPTED = Adaptation()
 
 
 class Monitor:
@@ -46,6 +47,7 @@ class Monitor:
     ) -> None:
         self.operator = operator
         self.model = model
+        self.before_fitting: Callable[[], None] = lambda: None  # see `Scoring`
         self.update_rate = update_rate
         self.tracker = StateTracker(thresholds or Thresholds())
         self.topics: frozenset[str] = frozenset()  # "features" and "quality" come only if here
@@ -53,25 +55,30 @@ class Monitor:
         # Windows are taken at least once a second, so that a slow rate still averages them.
         self._ticks_per_score = math.ceil(1 / update_rate - 1e-9)
         self._step = 1 / update_rate / self._ticks_per_score
-        self._scoring: Scoring | None = None
+        self._scoring = self._scoring_of(model)
+        self._is_bound = False  # whether the model fits the present stream
         self._features: LiveFeatures | None = None
         self._features_since = 0.0
         self._markers: list[tuple[float, int, Marker]] = []  # a heap: by stamp, then by arrival
         self._arrivals = itertools.count()
-        self.revision = 0  # grows when `agreement` or `learnt` may have changed
         self._seq = itertools.count(1)
         self._ticks = 0
         self._t = 0.0
         self._stamp = -math.inf  # of the latest tick
 
     @property
+    def adaptation(self) -> Adaptation:
+        """A value that never changes: another takes its place."""
+        return self._scoring.adaptation if self._scoring else _UNADAPTED
+
+    @property
     def agreement(self) -> Agreement:
-        return self._scoring.agreement if self._scoring else agreement_of([])
+        return self._scoring.agreement if self._scoring else agreement_of()
 
     @property
     def learnt(self) -> int:
         """How many blocks of `was` markers the model has been refined with."""
-        return self._scoring.learnt if self._scoring else 0
+        return len(self.adaptation.blocks)
 
     def refined_model(self) -> Model | None:
         return self._scoring.refined_model() if self._scoring else None
@@ -84,13 +91,25 @@ class Monitor:
             self._connect(info, None, None)
             raise
 
-    def use_model(self, model: Model | None) -> None:
-        """Raises, and keeps the present model, if the new one does not fit the stream."""
+    def use_model(self, model: Model | None, adaptation: Adaptation | None = None) -> None:
+        """Raises, and keeps the present model, if the new one does not fit the stream.
+
+        Unless an adaptation is given, choosing the present model again keeps the present one.
+        """
+        is_same = model and self.model and model.digest == self.model.digest
+        if not (is_same and adaptation is None):
+            scoring = self._scoring_of(model)
+            if scoring and adaptation:
+                scoring.adapt(adaptation)
+        elif self._is_bound or not self.frontend:
+            return
+        else:
+            scoring = self._scoring
         if self.frontend:
             contact = self.frontend.contact
-            self._connect(self.frontend.info, model, None)
+            self._connect(self.frontend.info, model, scoring)
             self.frontend.contact.update(contact)
-        self.model = model
+        self.model, self._scoring = model, scoring
 
     def mark(self, marker: Marker) -> None:
         if len(self._markers) >= _MOST_WAITING_MARKERS:
@@ -106,13 +125,14 @@ class Monitor:
     ) -> Iterator[OperatorMessage]:
         """Samples whose stamp is not current keep the filters going, but give no score."""
         assert self.frontend, "start() comes first"
+        scoring = self._scoring if self._is_bound else None
         for tick in self.frontend.push(chunk):
             self._t = max(self._t, tick.t)
             if tick.stamp < self._stamp - GAP_SECONDS:
                 self._follow_clock_reset(tick.stamp)
             self._stamp = tick.stamp
             yield from self.take_markers(tick.stamp)
-            estimate = self._scoring.update(tick) if self._scoring else Estimate(reason="no_model")
+            estimate = scoring.update(tick) if scoring else Estimate(reason="no_model")
             yield from self._problems()
             self._ticks += 1
             if self._ticks % self._ticks_per_score == 0 and is_current(tick.stamp):
@@ -124,10 +144,8 @@ class Monitor:
         while self.frontend and self._markers and self._markers[0][0] <= until:
             marker = heapq.heappop(self._markers)[-1]
             t = self.frontend.timeline.t_of(marker.stamp)
-            levels = (*LEVELS, *self.model.levels) if self.model else LEVELS
-            if self._scoring and (cue := read_cue(marker, levels)):
-                self._scoring.follow(replace(cue, stamp=t))
-                self.revision += cue.action in FEEDBACK
+            if self._scoring:
+                self._scoring.follow(replace(marker, stamp=t))
             yield {"type": "marker", **self._event(), "t": round(t, 4), "text": marker.text}
             yield from self._problems()
 
@@ -147,12 +165,11 @@ class Monitor:
             frontend.timeline.follow(self.frontend.timeline)
         if scoring:
             scoring.attach(frontend)
-        elif model:
-            scoring = Scoring(model, frontend)
-        if scoring and (warning := frontend.binding.warning):
-            scoring.problems.append(warning)
-        self.frontend, self._scoring, self._features = frontend, scoring, None
-        self.revision += 1
+            scoring.problems += filter(None, [frontend.binding.warning])
+        self.frontend, self._is_bound, self._features = frontend, scoring is not None, None
+
+    def _scoring_of(self, model: Model | None) -> Scoring | None:
+        return Scoring(model, lambda: self.before_fitting()) if model else None
 
     def _event(self) -> Event:
         return {"operator": self.operator, "seq": next(self._seq), "t": round(self._t, 4)}
@@ -210,7 +227,8 @@ class Monitor:
         elif not self._features:
             self._features, self._features_since = LiveFeatures(frontend), tick.t
         elif min(tick.filled, tick.t - self._features_since) >= _FEATURES_WARM_UP_SECONDS - 1e-6:
-            values = self._features.read() | (self._scoring.features() if self._scoring else {})
+            own = self._scoring.features() if self._scoring and self._is_bound else {}
+            values = self._features.read() | own
             finite = {
                 k: v if v is not None and math.isfinite(v) else None for k, v in values.items()
             }

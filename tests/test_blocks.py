@@ -1,14 +1,13 @@
 import pytest
 
-from pbci.blocks import BlockList, read_cue
+from pbci.blocks import read_markers
+from pbci.cues import read_cue
 from pbci.datatypes import Marker
 
 
 def spans(*markers):
-    found = BlockList()
-    for cue in filter(None, (read_cue(Marker(*marker)) for marker in markers)):
-        found.follow(cue)
-    return [(block.level, block.start, block.stop) for block in found.blocks]
+    reader, _ = read_markers(Marker(*marker) for marker in markers)
+    return [(block.level, block.start, block.stop) for block in reader.blocks()]
 
 
 def test_discard_does_not_reach_a_block_that_has_run_out():
@@ -43,3 +42,67 @@ def test_what_a_marker_asks_for(text, action):
 def test_a_later_column_of_numbers_names_no_level():
     assert read_cue(Marker(0, "1/7"), ["1"]).level == "1"
     assert read_cue(Marker(0, "7/1"), ["1"]) is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "baseline duration=20s",
+        "baseline duration=20,0",
+        "Baseline duration = 20",
+        "baseline duration=20 eyes=open",
+        "baseline eyes=open, duration=20000ms",
+    ],
+)
+def test_a_duration_is_obeyed_as_people_write_it(text):
+    assert spans((0, text)) == [("baseline", 0, 20)]
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("baseline 20", "`baseline duration=20`"),
+        ("basline duration=20", "`baseline duration=20`"),
+        ("baseline duraton=20", "`baseline duration=20`"),
+        ("baseline duration=20,000", "`baseline duration=20`"),
+        ("baseline duration=20000", "in seconds"),
+        ("was high 20", "`was high duration=20`"),
+        ("was_high duration=20", "`was high duration=20`"),
+        ("wsa high duration=20", "`was high duration=20`"),
+        ("was hihg duration=20", "not a level"),
+        ("was high duration=20000", "in seconds"),
+        ("hihg duration=20", "`high duration=20`"),
+        ("unlearn all=1", "`unlearn all`"),
+        ("unlearn_all", "`unlearn all`"),
+        ("chekc", "`check`"),
+    ],
+)
+def test_what_is_nearly_a_command_is_answered(text, advice):
+    reader, (answer,) = read_markers([Marker(30_000, text)])
+    assert advice in answer
+    assert not reader.blocks()
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["checkpoint", "reset", "S 12", "note baseline", "note high/end", "Note: was high duration=9"],
+)
+def test_other_markers_and_notes_ask_for_nothing(text):
+    assert read_cue(Marker(0, text)) is None
+
+
+def test_unlearn_after_a_mistyped_was_spares_the_one_before():
+    markers = (20, "was rest duration=15"), (40, "was high 15"), (41, "unlearn")
+    assert spans(*markers) == [("rest", 5, 20)]
+    assert spans(*markers, (42, "unlearn")) == []
+
+
+def test_a_run_of_trials_is_one_block():
+    trials = [(6 * n, f"{'high' if 15 <= n < 30 else 'low'} duration=6") for n in range(40)]
+    assert spans(*trials) == [("low", 0, 90), ("high", 90, 180), ("low", 180, 240)]
+
+
+def test_a_check_lasts_until_end_or_a_block_opens():
+    markers = [(0, "check"), (15, "was low duration=15"), (16, "end"), (45, "was high duration=15")]
+    reader, _ = read_markers(Marker(*marker) for marker in markers)
+    assert [block.in_check for block in reader.blocks()] == [True, False]

@@ -12,6 +12,7 @@ from pbci.calibration.labels import Labelling
 from pbci.datatypes import Recording
 from pbci.dsp.frontend import Frontend, Tick
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.pipelines.base import BASELINE, STRIDE, Arrays, Observer, Pipeline, Windows, stack
 from pbci.util.workers import map_in_workers
 
@@ -149,7 +150,7 @@ def _ticks_by_block(
 
 
 def _join(
-    parts: Sequence[_Epochs], blocks: list[list[Block]], levels: tuple[str, ...]
+    parts: Sequence[_Epochs], blocks: list[list[Block]], levels: Levels
 ) -> Collected | PbciError:
     pipeline, rejections = parts[0].pipeline, Rejections()
     rows: list[tuple[Block, int, int]] = []
@@ -171,7 +172,7 @@ def _join(
     names = sorted({name for block in kept for name in block.values})
     windows = Windows(
         observed,
-        np.array([BASELINE if b.level == "baseline" else levels.index(b.level) for b in kept]),
+        np.array([BASELINE if b.is_baseline else levels.names.index(b.level) for b in kept]),
         block=np.array([row[1] for row in rows]),
         recording=np.array([row[2] for row in rows]),
         t=t,

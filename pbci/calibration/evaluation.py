@@ -25,6 +25,7 @@ from pbci.calibration.verdict import ONE_LEVEL_EACH
 from pbci.datatypes import Array, Recording
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.pipelines import PIPELINES, make_pipeline, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.folds import HoldOut, single_level
@@ -87,7 +88,7 @@ def evaluate(
         held_out=unit,
         folds=folds,
         blocks=int(np.count_nonzero(~blocks_only.is_baseline)),
-        levels=blocks_only.levels,
+        levels=blocks_only.levels.names,
         channels=montage.channels,
         target=target,
         simulated=any(recording.info.simulated for recording in everything),
@@ -194,7 +195,7 @@ def _block_rows(recordings: Sequence[Recording], labelling: Labelling) -> Window
     names = sorted({name for block in blocks for name in block.values})
     return Windows(
         {},
-        np.array([BASELINE if b.level == "baseline" else levels.index(b.level) for b in blocks]),
+        np.array([BASELINE if b.is_baseline else levels.names.index(b.level) for b in blocks]),
         block=np.arange(len(blocks)),
         recording=np.array([number for number, _ in found]),
         t=np.array([block.start for block in blocks]),
@@ -203,12 +204,13 @@ def _block_rows(recordings: Sequence[Recording], labelling: Labelling) -> Window
     )
 
 
-def _on_calibrated_levels(test: Windows, levels: tuple[str, ...]) -> Windows:
+def _on_calibrated_levels(test: Windows, levels: Levels) -> Windows:
     """Test levels keep their calibrated side. Where one is new, the test's own order decides."""
-    if not set(test.levels) <= set(levels):
+    names = list(filter(None, map(levels.match, test.levels)))
+    if len(names) < len(test.levels):
         return test
-    places = np.array([levels.index(level) for level in test.levels])
-    if not places[0] < (len(levels) - 1) / 2 < places[-1]:
+    places = np.array([levels.names.index(name) for name in names])
+    if not (set(names) & set(levels.low) and set(names) & set(levels.high)):
         raise PbciError(
             f"The test's levels ({', '.join(test.levels)}) do not lie on both sides of the "
             f"calibrated ones ({', '.join(levels)}). Test with a low and a high level."

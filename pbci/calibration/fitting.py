@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pbci.calibration.behaviour import judge_behaviour
 from pbci.calibration.cross_validation import cross_decide
 from pbci.calibration.epochs import Progress, Rejections, collect_windows, ignore_progress
 from pbci.calibration.labels import Labelling
@@ -52,7 +53,7 @@ def calibrate(
     held_out = cross_decide(method, windows, folds, progress)
     validation, transfer = judge(windows, held_out), hold_out_tasks(method, windows)
     channels = len(method.montage.channels)
-    warnings = [*labelling.unmatched(recordings), *signal_warnings(rejections, channels)]
+    warnings = [*labelling.warnings(recordings), *signal_warnings(rejections, channels)]
     warnings += validation.warnings
     if needs_anchor := len(np.unique(windows.recording[windows.is_baseline])) > 1:
         warnings.append(NEEDS_ANCHOR)
@@ -63,11 +64,13 @@ def calibrate(
         warnings += nuisance_warnings(windows, folds, validation.accuracy)
     if transfer and (validation.verdict, transfer.validation.verdict) == ("usable", "weak"):
         warnings.append(transfer.finding)
+    blocks = [block for recording in recordings for block in labelling.blocks(recording)]
+    behaviour = judge_behaviour(blocks, windows.levels)
     model = Model(
         method,
         method.fit(windows),
         windows.levels,
-        validation.model_copy(update={"warnings": tuple(warnings)}),
+        validation.model_copy(update={"warnings": tuple(warnings), "behaviour": behaviour}),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         simulated=any(recording.info.simulated for recording in recordings),
         expects_eeg=is_eeg(rejections, channels),

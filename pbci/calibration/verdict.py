@@ -1,5 +1,7 @@
 """Can this calibration be trusted? docs/verdict.md gives the rules and their measured errors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pbci.calibration.confounds import accuracy_of_nuisance, follows_time
@@ -7,9 +9,10 @@ from pbci.calibration.cross_validation import area_under_curve, sides
 from pbci.calibration.epochs import Rejections
 from pbci.calibration.significance import HeldOut
 from pbci.datatypes import Array
+from pbci.levels import Levels
 from pbci.pipelines.base import Windows
 from pbci.pipelines.folds import single_level
-from pbci.pipelines.model import Model, Validation, Verdict
+from pbci.pipelines.model import Model, Pair, Validation, Verdict
 from pbci.statistics import balanced_accuracy
 
 _SIGNIFICANCE = 0.025  # one-sided, to match a 95 % interval
@@ -39,7 +42,46 @@ ONE_LEVEL_EACH = (
 
 
 def judge(windows: Windows, decisions: Array) -> Validation:
-    """From each window's held-out decision; NaN where it has none."""
+    """From each window's held-out decision; NaN where it has none.
+
+    Rest is easily told from any work, and must not carry a verdict. So beside easy work, the
+    levels of work have to pass by themselves too.
+    """
+    validation = _judge_sides(windows, decisions)
+    pairs = tuple(_pair(windows, decisions, label) for label in range(len(windows.levels) - 1))
+    changes: dict[str, object] = {"pairs": pairs}
+    if windows.levels.separates_work and windows.is_rest.any() and validation.accuracy is not None:
+        work = _judge_sides(windows[~windows.is_rest], decisions[~windows.is_rest])
+        if validation.verdict == "usable" and work.verdict != "usable":
+            changes |= {"verdict": work.verdict, "advice": work.advice}
+        if work.expected_accuracy and validation.expected_accuracy:
+            changes["expected_accuracy"] = min(work.expected_accuracy, validation.expected_accuracy)
+        # Too few blocks to verify the model can still show that easy work scores as hard work does.
+        has_failed = work.verdict != "usable" and (work.accuracy or 0.5) < _USABLE_ACCURACY
+        changes["tells_only_rest"] = has_failed and (pairs[0].accuracy or 0.5) >= _USABLE_ACCURACY
+    return validation.model_copy(update=changes)
+
+
+def _pair(windows: Windows, decisions: Array, label: int) -> Pair:
+    """Across the boundary, as the model decides. Else by the midpoint of the other blocks."""
+    names = windows.levels.names[label], windows.levels.names[label + 1]
+    loads = windows.levels.loads[label : label + 2]
+    keep = np.isfinite(decisions) & np.isin(windows.label, [label, label + 1])
+    pair, decisions = windows[keep], decisions[keep]
+    pair = replace(pair, label=pair.label - label, levels=Levels.evenly(names))
+    if not loads[0] < 0.5 < loads[1]:
+        held_out, decisions = decisions, np.full(len(pair), np.nan)
+        for own in (pair.block == block for block in np.unique(pair.block)):
+            if all(map(len, others := sides(held_out[~own], pair.load[~own]))):
+                decisions[own] = held_out[own] - np.mean([side.mean() for side in others])
+    if not all(map(len, given := sides(decisions, pair.load))):
+        return Pair(levels=names)
+    accuracy = balanced_accuracy(*given)
+    interval = HeldOut.of(pair, decisions).interval(accuracy)
+    return Pair(levels=names, accuracy=accuracy, interval=interval)
+
+
+def _judge_sides(windows: Windows, decisions: Array) -> Validation:
     blocks = len(np.unique(windows.block[~windows.is_baseline]))
     warnings = [ONE_LEVEL_EACH] if single_level(windows).any() else []
     if is_confounded := follows_time(windows):

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from pbci.datatypes import Array
 from pbci.dsp.binding import Montage
 from pbci.dsp.frontend import Frontend
+from pbci.levels import Levels
 from pbci.pipelines.boundary import believable, boundary_shift
 from pbci.util.settings import validate
 
@@ -35,7 +36,7 @@ class Windows:
     recording: Array
     t: Array
     values: Arrays  # the block's numbers, such as `rating`; NaN where it has none
-    levels: tuple[str, ...]  # lowest load first
+    levels: Levels
     nuisance: Arrays = field(default_factory=dict)  # `blink` and `muscle` activity
 
     def __len__(self) -> int:
@@ -59,8 +60,13 @@ class Windows:
 
     @property
     def load(self) -> Array:
-        """0 for the lowest level to 1 for the highest, evenly spaced; NaN for a baseline."""
-        return np.where(self.is_baseline, np.nan, self.label / (len(self.levels) - 1))
+        """From 0 to 1; NaN for a baseline."""
+        return np.where(self.is_baseline, np.nan, np.array(self.levels.loads)[self.label])
+
+    @property
+    def is_rest(self) -> Array:
+        """Of the level `rest`; a baseline has no level."""
+        return np.asarray((self.label == 0) & (self.levels.names[0] == "rest"))
 
     def anchored(self) -> Iterator[tuple[Array | None, Array]]:
         """Masks of a baseline, and of the labelled windows that follow it in its recording.
@@ -82,6 +88,7 @@ class Examples:
     load: float
     kept: Arrays
     was_unfamiliar: bool = False  # while it was scored
+    is_rest: bool = False
 
 
 class MethodOptions(BaseModel):
@@ -103,8 +110,14 @@ class Scorer(ABC):
         Windows come in time order, in one call or many.
         """
 
-    def anchor(self, baseline: Arrays) -> None:  # noqa: B027
-        """Adapt to this person, today, from the windows of a baseline."""
+    @property
+    def takes_baseline(self) -> bool:
+        """Whether it was fitted as measured from rest, so that other rest can stand in for that."""
+        return bool(self.arrays.get("takes_baseline", True))
+
+    def anchor(self, baseline: Arrays) -> Arrays:
+        """The arrays to replace, so as to measure from the windows of this baseline."""
+        return {}
 
     def assess(self, observed: Arrays, t: Array) -> tuple[Array, Array]:
         """The decisions after any learning, and each window's distance from the anchor.
@@ -117,14 +130,14 @@ class Scorer(ABC):
         """A copy of what `learn` would need of this one window."""
         return {"decision": np.array(decision + self.arrays.get("shift", 0.0))}
 
-    def learn(self, blocks: Sequence[Examples]) -> None:
-        """Replace `arrays` by refined ones. Called at most once, after any `anchor`."""
+    def learn(self, blocks: Sequence[Examples]) -> Arrays:
+        """All the arrays, refined by these blocks. The scorer is not used afterwards."""
         shift = float(self.arrays.get("shift", 0.0))
         means = np.array([block.kept["decision"].mean() for block in blocks]) - shift
         loads = np.array([block.load for block in blocks])
         believed = believable(means, loads)
         shift += boundary_shift(means[believed], loads[believed])
-        self.arrays = self.arrays | {"shift": np.array(shift)}
+        return self.arrays | {"shift": np.array(shift)}
 
     def classify(self, observed: Arrays) -> Array | None:
         """(windows, levels) probabilities, from a method that tells named classes apart."""

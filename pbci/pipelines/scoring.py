@@ -1,27 +1,35 @@
 """A model at work: anchors it, smooths its decisions, and lets it learn from `was` markers."""
 
 import math
+import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pbci.blocks import FEEDBACK, Cue
-from pbci.datatypes import BASELINE_SECONDS, Array
+from pbci.blocks import Block, BlockReader, Change, not_used
+from pbci.datatypes import Array, Marker
 from pbci.dsp.frontend import Frontend, Tick
 from pbci.errors import PbciError
+from pbci.levels import LEVELS
 from pbci.messages import Reason
+from pbci.pipelines.adaptation import Adaptation, Baseline, Learnt, anchored
 from pbci.pipelines.base import STRIDE, Arrays, Pipeline, Windows, stack
 from pbci.pipelines.familiarity import Familiarity
-from pbci.pipelines.feedback import Feedback
 from pbci.pipelines.model import Model
+from pbci.pipelines.recent_windows import RecentWindows
 from pbci.pipelines.smoothing import SUSTAINED_SECONDS, Smoother
 
-_LONGEST_BASELINE_SECONDS = 300.0
 _LEAST_CLEAN_BASELINE = 0.3
+_REMEMBERED_BLOCKS = 256
 _CONTRADICTED = "Its scores contradicted the labels that refined it. Check it, or calibrate again."
 _REFINED = "Refined in use. The verdict and its figures are those of the calibration before that."
+_NO_REST = (
+    "This model was calibrated without rest, so it cannot be measured from rest. "
+    "Run a check instead, or calibrate with a baseline."
+)
 
 
 class Estimate(NamedTuple):
@@ -32,70 +40,67 @@ class Estimate(NamedTuple):
 
 
 @dataclass
-class _Baseline:
-    start: float
-    stop: float
+class _OpenBaseline:
+    block: Block
     next_window: float
-    windows: list[Arrays] = field(default_factory=list)
+    windows: list[tuple[float, Arrays]] = field(default_factory=list)  # each with its `t`
 
 
 class Scoring:
-    """Times are the timeline's `t`. What the user should be told collects in `problems`."""
+    """Times are the timeline's `t`. What the user should be told collects in `problems`.
 
-    def __init__(self, model: Model, frontend: Frontend) -> None:
+    `before_fitting` is called before work that may take a tenth of a second.
+    """
+
+    def __init__(self, model: Model, before_fitting: Callable[[], None] = lambda: None) -> None:
         self._model, self._pipeline = model, model.pipeline
-        self._feedback = Feedback(model.levels, model.pipeline.window, model.pipeline.span)
-        self._baselines: deque[_Baseline] = deque()
-        self._baseline: Arrays | None = None
-        # A baseline starts afresh from the model as refined by the blocks before it.
-        self._arrays, self._anchored_at = model.arrays, -math.inf
-        self._scorer = model.pipeline.scorer(model.arrays)
-        self._is_last_refused = False
+        self._before_fitting = before_fitting
+        self._reader = BlockReader(dict.fromkeys([*model.levels, *LEVELS]), _REMEMBERED_BLOCKS)
+        self._recent = RecentWindows(model.levels, model.pipeline.window, model.pipeline.span)
+        self._baseline: _OpenBaseline | None = None
         self._familiarity = Familiarity()
-        self.agreement = self._feedback.agreement()
+        self._scorer = model.pipeline.scorer(model.arrays)
+        self._assessed: tuple[Array, Array] | None = None  # of the present window
+        self.adaptation = Adaptation()
+        self.agreement = self.adaptation.agreement
         self.problems: list[PbciError] = []
-        self.attach(frontend)
 
-    @property
-    def learnt(self) -> int:
-        return len(self._feedback.blocks)
+    def adapt(self, adaptation: Adaptation) -> None:
+        """The one way in which the scorer changes."""
+        if adaptation.steps is not self.adaptation.steps:
+            if adaptation.blocks:
+                self._before_fitting()
+            self._scorer = self._pipeline.scorer(adaptation.arrays(self._model))
+            self._assessed = None
+            self._familiarity.restart()
+        self.adaptation, self.agreement = adaptation, adaptation.agreement
 
     def attach(self, frontend: Frontend) -> None:
-        """Read from another frontend, and keep the anchor and what was learnt."""
+        """Read from this frontend. The adaptation stays."""
         self._observe = self._pipeline.observer(frontend)
         self._window: Arrays | None = None
         self._observed: Arrays | None = None  # the same, as a batch of one
-        self._assessed: tuple[Array, Array] | None = None
+        self._assessed = None
         self._averaged = 1 + int(
             (self._pipeline.span - self._pipeline.window) / frontend.step + 1e-6
         )
         self._restart()
 
-    def follow(self, cue: Cue) -> None:
-        """`cue.stamp` is a `t` here. Markers that open a block of a level are never looked at."""
-        if cue.action == "discard" or (cue.action == "open" and cue.level == "baseline"):
-            if self._baselines and self._baselines[-1].stop > cue.stamp:
-                self._baselines.pop()
-            if cue.action == "open":
-                stop = cue.stamp + min(cue.duration or BASELINE_SECONDS, _LONGEST_BASELINE_SECONDS)
-                self._baselines.append(
-                    _Baseline(cue.stamp, stop, cue.stamp + self._pipeline.window)
-                )
-        elif cue.action in FEEDBACK:
-            try:
-                self._take_feedback(cue)
-            except PbciError as error:
-                self.problems.append(
-                    PbciError(
-                        f"The marker `{cue.action}` was not used. {error}", code="marker_not_used"
-                    )
-                )
-            else:
-                self.agreement = self._feedback.agreement()
-                self._refit()
+    def follow(self, marker: Marker) -> None:
+        """`marker.stamp` is a `t` here. A marker that opens a level can end a baseline, no more."""
+        try:
+            changes = self._reader.read(marker)
+        except PbciError as error:
+            self.problems.append(error)
+            return
+        try:
+            for change in changes:
+                self._obey(change)
+        except PbciError as error:
+            self.problems.append(not_used(marker, error))
 
     def refined_model(self) -> Model | None:
-        if not self.learnt:
+        if not self.adaptation.blocks:
             return None
         validation = self._model.validation
         warnings = tuple(dict.fromkeys([*validation.warnings, _REFINED]))
@@ -114,10 +119,11 @@ class Scoring:
             self._window, self._assessed = window, None
             self._observed = window and {key: array[None] for key, array in window.items()}
         is_eeg = tick.quality.is_eeg or not self._model.expects_eeg
-        self._finish_baseline(tick.t)
-        if self._baselines and tick.t >= self._baselines[0].start:
+        if self._baseline and tick.t >= self._baseline.block.stop:
+            self._finish_baseline(self._baseline.block)
+        if self._baseline:
             if is_eeg:
-                self._add_to_baseline(tick.t)
+                self._add_to_baseline(self._baseline, tick.t)
             self._restart()
             return Estimate(reason="baseline")
         if not is_eeg and reason != "warming_up":
@@ -129,10 +135,10 @@ class Scoring:
         self._assessed = self._assessed or self._scorer.assess(self._observed, np.array([tick.t]))
         decision, distance = (float(each[0]) for each in self._assessed)
         estimate = self._estimate(self._observed, tick.filled, decision, distance)
-        if self._feedback.is_due(tick.t):
+        if self._recent.is_due(tick.t):
             example = self._scorer.example(self._observed, decision)
             if all(np.isfinite(array).all() for array in example.values()):
-                self._feedback.keep(
+                self._recent.keep(
                     tick.t, estimate.workload, estimate.reason == "unfamiliar", example
                 )
         return estimate
@@ -169,61 +175,55 @@ class Scoring:
         self._shares: deque[Array | None] = deque(maxlen=self._averaged)
         self._familiarity.restart()
 
-    def _take_feedback(self, cue: Cue) -> None:
-        blocks = self._feedback.blocks
-        if cue.action == "was":
-            self._is_last_refused = True
-            self._feedback.add(cue.level, cue.stamp - cue.duration, cue.stamp)
-            self._is_last_refused = False
-        elif cue.action == "unlearn all":
-            blocks.clear()
-            self._arrays = self._model.arrays
-        elif self._is_last_refused:
-            self._is_last_refused = False
-            raise PbciError(
-                "Nothing was learnt from the last `was`. Send it again for the one before."
-            )
-        elif not blocks:
-            raise PbciError("Nothing has been learnt.")
-        elif blocks[-1].stop <= self._anchored_at:
-            raise PbciError("A baseline was taken after the last block. Send `unlearn all`.")
-        else:
-            blocks.pop()
+    def _obey(self, change: Change) -> None:
+        adaptation = self.adaptation
+        match change:
+            case Change("opened", Block("baseline") as block):
+                if not self._scorer.takes_baseline:
+                    raise PbciError(_NO_REST, code="baseline_not_used")
+                self._baseline = _OpenBaseline(block, block.start + self._pipeline.window)
+            case Change("closed", Block("baseline") as block):
+                self._finish_baseline(block)
+            case Change("discarded"):
+                self._baseline = None
+            case Change("told", Block() as block):
+                examples, right = self._recent.of(block)
+                right = right if adaptation.has_seen_both_sides else None
+                learnt = Learnt(examples, block, time.time(), right, adaptation.check)
+                self.adapt(adaptation.with_step(learnt))
+            case Change("taken back", block):
+                last = adaptation.blocks[-1:]
+                if not last or (block and block != last[0].block):
+                    raise PbciError("Nothing was learnt from the last `was`, if there was one.")
+                self.adapt(adaptation.without(*last))
+            case Change("all taken back"):
+                self.adapt(adaptation.without(*adaptation.blocks))
+            case Change("check"):
+                self.adapt(adaptation.with_check())
 
-    def _refit(self) -> None:
-        self._scorer = self._pipeline.scorer(self._arrays)
-        if self._baseline:
-            self._scorer.anchor(self._baseline)
-        if examples := self._feedback.examples(since=self._anchored_at):
-            self._scorer.learn(examples)
-        self._assessed = None
-        self._familiarity.restart()
-
-    def _add_to_baseline(self, t: float) -> None:
-        baseline = self._baselines[0]
+    def _add_to_baseline(self, baseline: _OpenBaseline, t: float) -> None:
         if self._observed is not None and t >= baseline.next_window - 0.02:
-            baseline.windows.append({key: array[0].copy() for key, array in self._observed.items()})
+            window = {key: array[0].copy() for key, array in self._observed.items()}
+            baseline.windows.append((t, window))
             baseline.next_window = t + STRIDE
 
-    def _finish_baseline(self, t: float) -> None:
-        if not self._baselines or t < self._baselines[0].stop:
+    def _finish_baseline(self, block: Block) -> None:
+        baseline, self._baseline = self._baseline, None
+        if not baseline:
             return
-        baseline = self._baselines.popleft()
-        seconds = baseline.stop - baseline.start - self._pipeline.window
-        if len(baseline.windows) < max(1.0, _LEAST_CLEAN_BASELINE * seconds):
-            self.problems.append(
-                PbciError(
-                    "The baseline held too little clean signal and was not used. "
-                    "Check the electrodes and take it again, sitting still.",
-                    code="baseline_not_used",
-                )
-            )
-            return
-        if self.learnt:
-            self._arrays = self._scorer.arrays
-        self._baseline, self._anchored_at = stack(baseline.windows), t
-        self._feedback.forget_windows()
-        self._refit()
+        windows = [window for t, window in baseline.windows if t < block.stop]
+        seconds = block.stop - block.start
+        if len(windows) >= max(1.0, _LEAST_CLEAN_BASELINE * (seconds - self._pipeline.window)):
+            anchor = self._pipeline.scorer(self._model.arrays).anchor(stack(windows))
+            self._recent.clear()
+            self.adapt(self.adaptation.with_step(Baseline(anchor, time.time())))
+        elif (newer := self._reader.under_way(block.stop)) is None or not newer.is_baseline:
+            why = "held too little clean signal and was not used. Check the electrodes and take it "
+            why += "again, sitting still."
+            if seconds < self._pipeline.window + 1:
+                why = f"ended after {seconds:.0f} s and was not used. Take it again, and send no "
+                why += "`end` and no level until it is over."
+            self.problems.append(PbciError(f"The baseline {why}", code="baseline_not_used"))
 
 
 def decide(pipeline: Pipeline, arrays: Arrays, windows: Windows) -> Array:
@@ -231,8 +231,8 @@ def decide(pipeline: Pipeline, arrays: Arrays, windows: Windows) -> Array:
     decisions = np.full(len(windows), np.nan)
     for baseline, inside in windows.anchored():
         scorer = pipeline.scorer(arrays)
-        if baseline is not None:
-            scorer.anchor(windows[baseline].observed)
+        if baseline is not None and scorer.takes_baseline:
+            scorer = pipeline.scorer(anchored(arrays, scorer.anchor(windows[baseline].observed)))
         part = windows[inside]
         raw = scorer.assess(part.observed, part.t)[0]
         for block in np.unique(part.block):

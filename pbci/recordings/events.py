@@ -5,9 +5,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from pbci.blocks import LEVELS
 from pbci.datatypes import Marker, Recording
 from pbci.errors import PbciError
+from pbci.levels import LEVELS
 from pbci.recordings.assembly import with_duration
 from pbci.recordings.choices import split_choices
 from pbci.recordings.formats.text.cells import is_number

@@ -23,7 +23,7 @@ from pbci.acquisition.devices.lsl.source import LslSource
 from pbci.acquisition.devices.simulator import SimulatedOperator, SimulatorSource
 from pbci.acquisition.source import ReadOptions, Source
 from pbci.calibration.fitting import calibrate
-from pbci.calibration.protocols.spec import DEFAULT, find_protocol
+from pbci.calibration.protocols.spec import RECOMMENDED, find_protocol
 from pbci.calibration.report.text import summarize
 from pbci.messages import Score
 from pbci.server.app import create_app
@@ -32,7 +32,8 @@ from pbci.server.console.pages import open_in_browser
 from pbci.server.listener import listen, run
 from pbci.server.service import Service
 
-_BLOCKS = [("baseline", 30.0)] + [(level, 20.0) for level in ("rest", "high", "high", "rest") * 3]
+_ROUNDS = ("rest", "low", "high", "high", "low", "rest") * 3
+_BLOCKS = [("baseline", 30.0), *((level, 18.0) for level in _ROUNDS)]
 _OPERATOR = "default"
 _PHASE_SECONDS = 12.0  # of rest, then of high load, in turn
 _BAR_CELLS = 24
@@ -57,7 +58,7 @@ def run_demo(port: int, open_browser: bool) -> None:
     with tempfile.TemporaryDirectory(prefix="pbci-demo-") as folder, _source(simulation) as source:
         service = Service(data_dir=Path(folder))
         # Its levels are those of _BLOCKS, so a check can show it as the model's own task.
-        protocol = find_protocol(DEFAULT, service.data_dir)
+        protocol = find_protocol(RECOMMENDED, service.data_dir)
         model = replace(model, protocol=protocol.model_dump(mode="json"))
         service.add(_OPERATOR, source, ReadOptions(), model).simulation = simulation
         app = create_app(service)

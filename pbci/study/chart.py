@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbci.blocks import read_cue
+from pbci.cues import read_cue
 from pbci.datatypes import GAP_SECONDS, Array, Marker, Recording
 from pbci.study.conditions import ConditionBlock, fold
 from pbci.study.scores import STATES, Scores

@@ -7,23 +7,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pbci.blocks import LEVELS, Block, BlockList, Cue, read_cue
+from pbci.blocks import TRIAL_SECONDS, Block, Trials, read_markers
 from pbci.calibration.labels import Labelling
+from pbci.cues import Cue, is_note, read_cue
 from pbci.datatypes import Marker, Recording
+from pbci.levels import LEVELS, RANKS
 
 WHOLE = "whole recording"
 
-Trials = tuple[tuple[float, float], ...]  # starts and stops
-
-_BRIEF_SECONDS = 8.0  # a marker that recurs faster than this is a trial's, not a block's
 _SHORTEST_SECONDS = 2.0  # of a block: nothing can be measured in less
 _NOT_CONDITIONS = re.compile(r"(bad|edge)([ _].*)?|boundary|new segment.*|.* \(ignored\)")
 _BRAINVISION_TYPE = re.compile(r"^(stimulus|comment|response)/", re.I)
-_RANKS = {
-    **{level: rank for rank, level in enumerate(LEVELS)},
-    "control": 0, "easy": 1, "hard": 3, "difficult": 3,
-}  # fmt: skip
-EASY, HARD = 1, 3
 
 
 @dataclass(frozen=True)
@@ -70,16 +64,19 @@ class Conditions:
         first, last = float(stamps[0]), float(stamps[-1]) + 1 / recording.info.rate
         onsets = [marker for marker in recording.markers if _name(marker) == fold(self.trial)]
         ignored = set(map(fold, (self.trial, *self.ignored)))
-        markers = [marker for marker in recording.markers if _name(marker) not in ignored]
+        markers = [m for m in recording.markers if not (_name(m) in ignored or is_note(m))]
         given = [*self.renamed, *self.names]
         spelling = {fold(text): text for text in [*map(_spelling, reversed(markers)), *given]}
         names = {*map(fold, given), *(() if self.renamed else _likely_conditions(markers))}
         blocks = []
-        for block, trials in _join_trials(_read_blocks(markers, names)):
+        for block in _read_blocks(markers, names):
             start, stop = max(block.start, first), min(block.stop, last)
             if stop - start >= _SHORTEST_SECONDS:
                 own_task = f"task {block.values['task']:g}" if "task" in block.values else task
-                name, trials = spelling.get(block.level), _trials(onsets, start, stop) or trials
+                name, trials = (
+                    spelling.get(block.level),
+                    _trials(onsets, start, stop) or block.trials,
+                )
                 blocks.append(
                     ConditionBlock(name or block.level, own_task, start, stop, block.values, trials)
                 )
@@ -103,7 +100,7 @@ def task_and_rank(condition: str) -> tuple[str, int | None]:
     """`Rotation/hard` gives ("Rotation", HARD); a name without a level has no rank."""
     words = re.split(r"[\s/_:-]+", condition)
     for place in (-1, 0):
-        if (rank := _RANKS.get(words[place].casefold())) is not None:
+        if (rank := RANKS.get(words[place].casefold())) is not None:
             del words[place]
             return " ".join(words), rank
     return condition, None
@@ -136,16 +133,20 @@ def _likely_conditions(markers: Sequence[Marker]) -> set[str]:
     for marker in markers:
         name = _name(marker)
         known = read_cue(marker)
-        if name and not _NOT_CONDITIONS.fullmatch(name) and (not known or known.action == "open"):
+        if (
+            name
+            and not _NOT_CONDITIONS.fullmatch(name)
+            and (not known or (known.action == "open" and not known.advice))
+        ):
             cues[name] += filter(None, [read_cue(marker, [name, marker.parse()[0]])])
     names = set(cues) - {"baseline"}
-    timed = {name for name in cues if any(cue.duration >= _BRIEF_SECONDS for cue in cues[name])}
+    timed = {name for name in cues if any(cue.duration >= TRIAL_SECONDS for cue in cues[name])}
     spans = [(cue.stamp, cue.stamp + cue.duration) for name in timed for cue in cues[name]]
 
     def is_event(name: str) -> bool:
         stamps = [cue.stamp for cue in cues[name]]
         inside = [any(a - 0.5 <= stamp < b - 0.5 for a, b in spans) for stamp in stamps]
-        recurs = len(stamps) > 2 and np.median(np.diff(stamps)) < _BRIEF_SECONDS
+        recurs = len(stamps) > 2 and np.median(np.diff(stamps)) < TRIAL_SECONDS
         return bool(recurs or np.mean(inside) > 0.5 or len(timed & names) > 1)
 
     blocks = {name for name in names if name in timed or name in LEVELS or not is_event(name)}
@@ -154,32 +155,10 @@ def _likely_conditions(markers: Sequence[Marker]) -> set[str]:
 
 
 def _read_blocks(markers: Sequence[Marker], names: set[str]) -> list[Block]:
-    # A `was` tells a level. Among conditions of other names it would only cut a block short.
-    hears_was = names <= set(LEVELS)
-    openers, blocks = {*names, *LEVELS}, BlockList()
-    for marker in markers:
-        cue = read_cue(marker, openers)
-        if cue and (hears_was or cue.action != "was"):
-            blocks.follow(cue)
-    return blocks.blocks
-
-
-def _join_trials(blocks: list[Block]) -> list[tuple[Block, Trials]]:
-    """A run of brief blocks of one condition is one block of trials: they are not independent."""
-    runs: list[list[Block]] = []
-    for block in blocks:
-        before = runs[-1][-1] if runs else None
-        if before and before.level == block.level and block.start - before.start < _BRIEF_SECONDS:
-            runs[-1].append(block)
-        else:
-            runs.append([block])
-    joined = []
-    for run in runs:
-        names = dict.fromkeys(name for block in run for name in block.values)
-        values = {n: float(np.mean([b.values[n] for b in run if n in b.values])) for n in names}
-        trials = tuple((b.start, min(b.stop, b.start + _BRIEF_SECONDS)) for b in run if run[1:])
-        joined.append((replace(run[0], stop=run[-1].stop, values=values), trials))
-    return joined
+    # Where conditions are marked, a `was` is only feedback to the monitor.
+    reader, _ = read_markers(markers, {*names, *LEVELS})
+    has_conditions = any(not block.is_baseline for block in reader.blocks(with_told=False))
+    return [block for block in reader.blocks(with_told=not has_conditions) if not block.in_check]
 
 
 def _trials(onsets: Sequence[Marker], start: float, stop: float) -> Trials:

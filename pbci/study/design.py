@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pbci.datatypes import Array
+from pbci.levels import EASY, HARD
 from pbci.statistics import Samples
-from pbci.study.conditions import EASY, HARD, ConditionBlock, fold, in_order, task_and_rank
+from pbci.study.conditions import ConditionBlock, fold, in_order, task_and_rank
 from pbci.study.measures import FIXED, Measure, behaviour
 from pbci.study.sitting import BlockSummary, Sitting
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from pbci.calibration.verdict import judge
+from pbci.levels import Levels
 from pbci.pipelines.base import Windows
 from pbci.pipelines.folds import default_folds
 
@@ -47,7 +48,9 @@ def validate(seed, design, effect=0.0, memory=0.8, features=3):
     x, label = means[block] + 0.5 * rng.normal(size=(len(block), features)), label[block]
     (x, x_later), (label, later) = (np.split(each, [count * _WINDOWS]) for each in (x, label))
     block = block[: len(x)]
-    windows = Windows({}, label, block, recording[block], block * 1.0, {}, ("low", "high"))
+    windows = Windows(
+        {}, label, block, recording[block], block * 1.0, {}, Levels.evenly(("low", "high"))
+    )
 
     def decide(trained, tested):
         low, high = (x[trained & (label == level)].mean(axis=0) for level in (0, 1))

@@ -35,7 +35,7 @@ def test_own_markers_and_own_classes(marked):
     labelling = Labelling.parse(["tracking=S 2", "listening=S 1", "end=S 9"])
     recording = marked((0, "Stimulus/S  1"), (5, "S 2"), (9, "s 9"))
     assert spans(labelling, recording) == [("listening", 0, 5), ("tracking", 5, 9)]
-    assert labelling.levels_in([recording]) == ("tracking", "listening")
+    assert labelling.levels_in([recording]).names == ("tracking", "listening")
 
 
 @pytest.mark.parametrize("pairs", [["high"], ["=S 1"], ["low=S 1", "high=S 1"]])

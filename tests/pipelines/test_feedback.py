@@ -8,12 +8,16 @@ import numpy as np
 import pytest
 
 from pbci.acquisition.devices.simulator import SimulatedOperator
+from pbci.blocks import Block
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.model_file import load_model, save_model
 from pbci.datatypes import Chunk, Marker
+from pbci.levels import Levels
 from pbci.monitor import Monitor, play
+from pbci.pipelines.adaptation import MOST_BLOCKS, Adaptation, Baseline, Learnt
+from pbci.pipelines.agreement import agreement_of
 from pbci.pipelines.boundary import believable, boundary_shift
-from pbci.pipelines.feedback import MOST_BLOCKS, Feedback, agreement_of
+from pbci.pipelines.recent_windows import RecentWindows
 from tests.support import column
 
 BLOCKS = [("rest", 15), ("high", 15)] * 3
@@ -95,7 +99,7 @@ def test_learning_can_be_undone(model):
     assert not np.allclose(plain[65:], two[65:], atol=1e-3)
     monitor, found, _ = run(model, sitting(), [*told(CHECK[:3]), Marker(46, "unlearn")])
     np.testing.assert_array_equal(found[50:], two[50:])
-    assert (monitor.learnt, monitor.agreement["blocks"]) == (2, 2)
+    assert (monitor.learnt, monitor.agreement["blocks"]) == (2, 0)
     monitor, found, _ = run(model, sitting(), [*told(CHECK[:3]), Marker(46, "unlearn all")])
     np.testing.assert_array_equal(found[50:], plain[50:])
     assert monitor.refined_model() is None
@@ -106,34 +110,42 @@ def test_undoing_a_refused_marker_keeps_the_block_before_it(model):
     assert run(model, replace(sitting(), samples=sitting().samples[:2500]), markers)[0].learnt == 1
 
 
-def test_blocks_are_graded_before_they_are_learnt(model):
+def test_blocks_are_graded_once_the_model_has_seen_both_sides(model):
     right = run(model, sitting(), told(CHECK))[0].agreement
-    assert (right["status"], right["blocks"]) == ("confirmed", 4)
+    assert (right["status"], right["blocks"]) == ("confirmed", 2)
     assert right["interval"][0] < right["accuracy"] <= right["interval"][1]
-    monitor = run(model, sitting(), told(["high", "rest"]))[0]
+    monitor = run(model, sitting(), told(["rest", "high", "high", "rest"]))[0]
     assert monitor.refined_model().validation.verdict == "weak"
-    wrong = monitor.agreement
-    assert (wrong["status"], wrong["blocks"]) == ("contradicted", 2)
-    assert wrong["accuracy"] < 0.1
+    assert (monitor.agreement["status"], monitor.agreement["blocks"]) == ("contradicted", 2)
+
+
+def test_a_check_does_not_grade_the_model_that_it_has_replaced(model):
+    assert run(model, sitting(3, 2.0), told(CHECK))[0].agreement["status"] == "confirmed"
+
+
+def test_each_check_is_graded_by_itself(model):
+    monitor = run(model, sitting(), [*told(CHECK), Marker(61, "check")])[0]
+    assert (monitor.agreement, monitor.learnt) == (agreement_of(), 4)
 
 
 @pytest.mark.parametrize(
     ("sides", "status"),
     [
         ([], "unchecked"),
-        ([[1.0], [1.0]], "unchecked"),
+        ([[1.0], [0.4]], "unchecked"),
         ([[1.0] * 8], "unchecked"),
         ([[1.0, 1.0], [1.0, 0.9]], "confirmed"),
-        ([[1.0, 1.0], [0.0, 0.1]], "contradicted"),
+        ([[1.0] * 3, [0.0, 0.1, 0.0]], "contradicted"),
+        ([[1.0] * 20 + [0.5] * 5] * 2, "contradicted"),
     ],
-    ids=["no blocks", "too few", "one side", "right", "stuck at low"],
+    ids=["no blocks", "too few", "one side", "right", "stuck at low", "right no longer"],
 )
 def test_status(sides, status):
     assert agreement_of(sides)["status"] == status
 
 
 def test_a_marker_that_cannot_be_used_says_why(model):
-    texts = {"was hard duration=9": "not a level", "was high": "duration", "unlearn": "Nothing"}
+    texts = {"was tough duration=9": "not a level", "was high": "duration", "unlearn": "Nothing"}
     texts["was high duration=2"] = "clean signal"
     texts |= {"was high 20": "duration=20", "was high duration=9000": "in seconds"}
     short = replace(sitting(), samples=sitting().samples[: 12 * 128])
@@ -154,20 +166,22 @@ def test_chunking_does_not_change_what_is_learnt(model):
 
 
 def test_a_baseline_keeps_what_was_learnt(model):
-    markers = [*told(CHECK[:2]), Marker(31, "baseline duration=14"), Marker(50, "unlearn")]
+    markers = [*told(CHECK[:2]), Marker(31, "baseline duration=14")]
     monitor, found, errors = run(model, sitting(person=3, gain=2.0), markers)
     assert accuracy(found) >= 0.9
-    assert monitor.learnt == 2
-    assert "unlearn all" in errors[-1]
+    assert (monitor.learnt, errors[1:]) == (2, [])
 
 
 def test_memory_is_bounded():
-    feedback = Feedback(("rest", "high"), window=5, span=5)
+    recent, adaptation = RecentWindows(Levels.of(["rest", "high"]), 5, 5), Adaptation()
     for t in range(5000):
-        feedback.keep(t, 0.7, False, {"decision": np.array(1.0)})
+        recent.keep(t, 0.7, False, {"decision": np.array(1.0)})
         if t % 100 == 99:
-            feedback.add("high", t - 100, t)
-    examples = feedback.examples(since=0)
+            examples, right = recent.of(block := Block("high", t - 100, t))
+            adaptation = adaptation.with_step(Learnt(examples, block, t, right, 0))
+            adaptation = adaptation.with_step(Baseline({}, t))
+    assert len(adaptation.steps) <= 2 * MOST_BLOCKS + 1
+    examples = [each.examples for each in adaptation.blocks]
     assert len(examples) == MOST_BLOCKS
     assert max(len(block.kept["decision"]) for block in examples) <= 12
 

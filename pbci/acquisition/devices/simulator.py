@@ -21,6 +21,7 @@ CHANNELS = (
     "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2",
 )  # fmt: skip
 LOADS = {"baseline": 0.0, "rest": 0.0, "low": 0.15, "medium": 0.55, "high": 1.0}
+LOADS |= {"easy": LOADS["low"], "hard": LOADS["high"]}
 
 _BACKGROUND_SOURCES = 40
 _BLINK_SECONDS = 0.3
@@ -49,7 +50,7 @@ def _pink(rate: float) -> Array:
 
 
 class SimulatedOperator:
-    """With `load`, frontal-midline theta rises and parietal alpha falls.
+    """With any work, parietal alpha falls sharply. As it gets hard, frontal-midline theta rises.
 
     `load`, `blinks_per_minute` and `clench` may be changed between reads. `effect` scales what
     load does (0: nothing), and `drift` the slow wander of every source's strength. `person` seeds
@@ -104,8 +105,10 @@ class SimulatedOperator:
         sources = np.concatenate([noise.draw(samples) for noise in self._cortex])
         wander = np.sin(2 * np.pi * self._wander_hz * t + self._wander_phase)
         sources *= np.exp(0.1 * self._drift * wander[: len(sources)])
-        sources[0] *= 2.0 ** (self._effect * self.load)
-        sources[1:3] *= 0.55 ** (self._effect * self.load)
+        # How much of each change has come about at rest, in easy work and in hard work.
+        theta, alpha = (np.interp(self.load, [0, LOADS["low"], 1], [0, x, 1]) for x in (0, 0.85))
+        sources[0] *= 2.0 ** (self._effect * theta)
+        sources[1:3] *= 0.55 ** (self._effect * alpha)
         return np.asarray(
             self._mixing @ sources
             + 1.5 * self._sensors.draw(samples)

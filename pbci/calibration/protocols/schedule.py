@@ -1,5 +1,6 @@
 """The order of a protocol's blocks, and their trials."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from random import Random
 
@@ -8,7 +9,7 @@ from pbci.calibration.protocols.staircase import Staircase
 from pbci.calibration.protocols.task import Demand, Trial
 from pbci.calibration.protocols.tasks import TASKS
 
-_CHECK_BLOCK_SECONDS = 15.0
+_CHECK_BLOCK_SECONDS, _LONGEST_CHECK_SECONDS = 15.0, 180.0
 
 
 @dataclass(frozen=True)
@@ -61,24 +62,25 @@ def practice(protocol: Protocol) -> list[PlannedBlock]:
     return [with_trials(block, protocol, f"practice {block.level}", -1) for block in blocks]
 
 
-def check_blocks(protocol: Protocol, attempt: int) -> list[PlannedBlock]:
-    """About a minute: the lowest level, the highest twice, and the lowest. None if external.
+def check_blocks(
+    protocol: Protocol, easy: LoadLevel, hard: LoadLevel, attempt: int
+) -> list[PlannedBlock]:
+    """Easy, hard, hard, easy and so on: four blocks at least, and as many as three minutes hold.
 
-    In `mixed`, each half is of another task.
+    In `mixed`, the tasks take turns with a pair each.
     """
-    if protocol.is_external:
-        return []
-    lowest, *_, highest = protocol.ordered_levels
-    blocks = []
-    for index, level in enumerate((lowest, highest, highest, lowest)):
-        turn = 2 * attempt + index // 2
+    blocks: list[PlannedBlock] = []
+    for pair in itertools.count():
+        turn = 2 * attempt + pair
         part = turn % len(protocol.parts)
         settings = protocol.parts[part]
-        needed, _ = TASKS[settings.task].first_answer(
-            settings.levels[highest], settings.pace(highest)
-        )
-        block = _block(protocol, part, level, max(_CHECK_BLOCK_SECONDS, needed))
-        blocks.append(with_trials(block, protocol, f"check {attempt} {index}", turn))
+        needed, _ = TASKS[settings.task].first_answer(settings.levels[hard], settings.pace(hard))
+        seconds = max(_CHECK_BLOCK_SECONDS, needed)
+        if pair >= 2 and sum(b.seconds for b in blocks) + 2 * seconds > _LONGEST_CHECK_SECONDS:
+            break
+        for level in (hard, easy) if pair % 2 else (easy, hard):
+            block = _block(protocol, part, level, seconds)
+            blocks.append(with_trials(block, protocol, f"check {attempt} {len(blocks)}", turn))
     return blocks
 
 

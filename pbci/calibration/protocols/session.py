@@ -10,11 +10,12 @@ Until `fitting` it may be `paused`, which throws the block under way away, or `c
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from pbci.blocks import Block, BlockList, Cue
+from pbci.blocks import Block, BlockReader
 from pbci.calibration.labels import Labelling
 from pbci.calibration.protocols.schedule import (
     PlannedBlock,
@@ -26,6 +27,7 @@ from pbci.calibration.protocols.schedule import (
 from pbci.calibration.protocols.spec import Protocol
 from pbci.calibration.protocols.staircase import Staircase
 from pbci.calibration.protocols.tasks import EXTERNAL_TASKS
+from pbci.cues import Cue
 from pbci.datatypes import Marker
 from pbci.errors import PbciError
 
@@ -56,20 +58,23 @@ class _MarkedBlocks:
     def __init__(self) -> None:
         self.cues: list[Cue] = []
         self.now = -math.inf  # the newest stamp of a sample or a cue
-        self._list = BlockList()
+        self._reader = BlockReader()
 
     def follow(self, cue: Cue) -> None:
         self.cues = sorted([*self.cues, cue], key=lambda each: each.stamp)
-        self.now, self._list = max(self.now, cue.stamp), BlockList()
+        self.now, self._reader = max(self.now, cue.stamp), BlockReader()
         for each in self.cues:
-            self._list.follow(each)
+            with suppress(PbciError):
+                self._reader.follow(each)
 
     def under_way(self, stamp: float | None = None) -> Block | None:
-        return self._list.under_way(self.now if stamp is None else stamp)
+        return self._reader.under_way(self.now if stamp is None else stamp)
 
     @property
     def finished(self) -> list[FinishedBlock]:
-        return [FinishedBlock(b.level, b.values) for b in self._list.blocks if b.stop <= self.now]
+        return [
+            FinishedBlock(b.level, b.values) for b in self._reader.blocks() if b.stop <= self.now
+        ]
 
 
 class Session:
@@ -139,14 +144,15 @@ class Session:
             sparkles = {"sparkles": block.sparkles} if self.protocol.sparkles else {}
             self._mark(_text(block.level, duration=block.seconds, **sparkles, **block.values), at)
 
-    def end_block(self, at: float, error_rate: float | None = None) -> None:
+    def end_block(self, at: float, error_rate: float | None = None, **more: float | None) -> None:
         self._expect("end a block", "block")
         if at <= self._start:
             raise PbciError("A block cannot end before it began. Take `at` from /v1/clock.")
         if self._staircase.level:
             return self._end_round(at, error_rate)
         self._stop = at
-        self._values = {} if error_rate is None else {"error_rate": round(error_rate, 4)}
+        given = {"error_rate": error_rate, **more}
+        self._values = {name: round(value, 4) for name, value in given.items() if value is not None}
         if self.protocol.rating and self.level != "baseline":
             self.state, self.level = "rating", None
             return None
@@ -210,7 +216,7 @@ class Session:
             return [ignored]  # it would relabel the EEG of the task that is really being done
         if task.marker_stream and self._is_echo(cue):
             return []
-        if cue.action not in ("open", "finish"):
+        if cue.advice or cue.action not in ("open", "finish"):
             self.discarded += cue.action == "discard" and bool(self._marked.under_way(cue.stamp))
             self._follow(cue)
             if self._has_all_blocks():

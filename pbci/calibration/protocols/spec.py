@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, computed_field, model_validator
 
-from pbci.blocks import LEVELS
 from pbci.calibration.labels import Labelling
 from pbci.calibration.protocols.staircase import FASTEST, SLOWEST
 from pbci.calibration.protocols.tasks import EXTERNAL_TASKS, TASKS
 from pbci.calibration.protocols.word_lists import MOST_WORDS, read_word_list, shipped_word_list
 from pbci.errors import PbciError
+from pbci.levels import STANDARD, Levels
 from pbci.pipelines import PIPELINES
 from pbci.util.files import shipped
 from pbci.util.settings import validate
 from pbci.util.textfiles import read_yaml
 
 FORMAT = 1
-DEFAULT = "subtraction"
+DEFAULT = "subtraction"  # where none is named; programs rely on it
+RECOMMENDED = "graded"
 
 if TYPE_CHECKING:
     TaskName = str
@@ -59,7 +60,7 @@ class TaskSettings(BaseModel):
 
     @property
     def ordered_levels(self) -> list[LoadLevel]:
-        return sorted(self.levels, key=LEVELS.index)
+        return sorted(self.levels, key=STANDARD.index)
 
     @property
     def staircase_targets(self) -> dict[str, float]:
@@ -84,7 +85,7 @@ class TaskSettings(BaseModel):
         task = TASKS[self.task]
         difficulties = [self.levels[level] for level in self.ordered_levels]
         if len(difficulties) < 2 or difficulties != sorted(set(difficulties)):
-            raise ValueError(f"levels needs two or more of {', '.join(LEVELS)}, each one harder")
+            raise ValueError(f"levels needs two or more of {', '.join(STANDARD)}, each one harder")
         if difficulties[0] < 0 or difficulties[-1] > task.max_difficulty:
             raise ValueError(f"levels of {self.task} run from 0 (rest) to {task.max_difficulty}")
         active = [level for level in self.ordered_levels if self.levels[level]]
@@ -229,7 +230,10 @@ class Protocol(TaskSettings):
         causes = [EXTERNAL_TASKS[self.task].movement] if self.is_external else []
         for part in self.parts:
             causes.append(TASKS[part.task].movement)
-            if TASKS[part.task].takes_answers and 0 in part.levels.values():
+            is_against_rest = not any(
+                n for x, n in part.levels.items() if x in Levels.of(part.levels).low
+            )
+            if TASKS[part.task].takes_answers and is_against_rest:
                 causes.append("Rest takes no key presses, and the task does.")
         text = " ".join(dict.fromkeys(filter(None, causes)))
         return [f"{text} {_MOVEMENT_ADVICE}"] if text else []

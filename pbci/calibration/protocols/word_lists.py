@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from random import Random
 
-from pbci.blocks import LEVELS
 from pbci.errors import PbciError
+from pbci.levels import STANDARD
 from pbci.util.files import shipped
 from pbci.util.textfiles import read_text
 
@@ -29,10 +29,10 @@ def read_word_list(path: Path) -> tuple[Words, Words]:
         for column, words in lists.items():
             if not (word := " ".join(row.get(column, "").split())):
                 continue
-            if level not in LEVELS and not level.isdecimal():
+            if level not in STANDARD and not level.isdecimal():
                 raise PbciError(
                     f"{path}, line {line}: the level {level!r:.40} is unknown. Write one of "
-                    f"{', '.join(LEVELS)}, or a difficulty."
+                    f"{', '.join(STANDARD)}, or a difficulty."
                 )
             if not any(map(str.isalpha, word)) or re.search("[?\ufffd]", word):
                 raise PbciError(

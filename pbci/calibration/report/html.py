@@ -11,6 +11,7 @@ from pbci.calibration.fitting import FitResult
 from pbci.calibration.report import figures
 from pbci.calibration.report.page import TEMPLATES, render_page, write_page
 from pbci.calibration.report.style import level_colours, report_style
+from pbci.calibration.report.text import contrast_in_words, pair_in_words
 from pbci.datatypes import Array
 
 _MOST_TIMELINES = 20
@@ -39,6 +40,8 @@ def render_report(calibration: FitResult, names: Sequence[str]) -> str:
             calibration=calibration,
             model=model,
             names=names,
+            contrast=contrast_in_words(model),
+            pairs=list(map(pair_in_words, model.validation.pairs)),
             warnings=warnings,
             colours=colours,
             timelines=[
@@ -61,7 +64,7 @@ def render_report(calibration: FitResult, names: Sequence[str]) -> str:
 
 def _level_table(calibration: FitResult) -> tuple[list[str], list[list[object]]]:
     windows, workload = calibration.windows, expit(calibration.held_out)
-    numbers = [name for name in ("rating", "error_rate") if name in windows.values]
+    numbers = [name for name in ("rating", "error_rate", "response_time") if name in windows.values]
     rows = []
     for label, level in enumerate(windows.levels):
         inside = windows.label == label

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import matplotlib as mpl
@@ -17,7 +17,7 @@ SIGNED = LinearSegmentedColormap.from_list("signed", ["#14568f", "#f6f4f0", "#b8
 WIDTH = 10.0
 
 
-def level_colours(levels: tuple[str, ...]) -> dict[str, str]:
+def level_colours(levels: Collection[str]) -> dict[str, str]:
     colours = {level: to_hex(_LOAD(n / (len(levels) - 1))) for n, level in enumerate(levels)}
     return {"baseline": "#8a919c", **colours}
 

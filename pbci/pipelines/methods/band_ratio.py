@@ -15,6 +15,7 @@ from pbci.dsp.frontend import WORKING_RATE, Frontend
 from pbci.dsp.sites import average_reference, cluster_weights
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.pipelines.base import BASELINE, Arrays, MethodOptions, Observer, Windows
 from pbci.pipelines.parts.classifiers import Kind, fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, padded
@@ -101,7 +102,7 @@ class BandRatio(FeaturePipeline):
                 "block one, as in the marker `end rating=7` or a `rating` column in --events."
             )
         label = np.where(windows.is_baseline, BASELINE, ratings > 5)
-        rated = replace(windows, label=label, levels=("low", "high"))
+        rated = replace(windows, label=label, levels=Levels.evenly(["low", "high"]))
         return rated[windows.is_baseline | (ratings < 5) | (ratings > 5)]
 
     def fit(self, windows: Windows) -> Arrays:

@@ -26,6 +26,7 @@ from pbci.pipelines.base import Arrays, MethodOptions, Observer, Pipeline, Score
 from pbci.pipelines.parts.linear_model import fit_linear_model
 from pbci.pipelines.parts.tangent import Anchor, TangentMap, centre_of
 from pbci.pipelines.parts.tangent_scorer import (
+    LOUDER_TOLERANCE,
     MUSCLE_MARGIN,
     TangentScorer,
     features_of,
@@ -133,25 +134,32 @@ class Riemann(Pipeline):
             for anchor, (_, part) in zip(anchors, sittings, strict=True)
         ]
         centre = centre_of(np.concatenate(whitened))
-        vectors = np.concatenate(
-            [
-                TangentMap(anchor, centre, self._footprints)(part.observed)
-                for anchor, (_, part) in zip(anchors, sittings, strict=True)
-            ]
-        )
+        maps = [TangentMap(anchor, centre, self._footprints) for anchor in anchors]
+        pairs = list(zip(maps, sittings, strict=True))
+        vectors = np.concatenate([tangent(part.observed) for tangent, (_, part) in pairs])
         muscle = [part.observed["muscle"] - np.median(rest["muscle"]) for rest, part in sittings]
-        labelled = windows[~windows.is_baseline]
-        effect = vectors[labelled.load > 0.5].mean(axis=0) - vectors[labelled.load < 0.5].mean(
-            axis=0
+        labelled, has_rest = (
+            windows[~windows.is_baseline],
+            (windows.is_baseline | windows.is_rest).any(),
         )
-        familiarity = fit_familiarity(vectors, labelled.observed["clean"], effect)
+        is_easy = (labelled.load < 0.5) & ~labelled.is_rest
+        low = vectors[is_easy if is_easy.any() else labelled.load < 0.5].mean(axis=0)
+        high = vectors[labelled.load > 0.5].mean(axis=0)
+        places = {"effect": high - low}
+        if is_easy.any():
+            places |= {"middle": (low + high) / 2, "louder": np.array(LOUDER_TOLERANCE)}
+        if is_easy.any() and has_rest:  # rest does not lie on the line from easy to hard work
+            resting = [tangent(rest).mean(axis=0) for tangent, (rest, _) in pairs]
+            places["rest"] = np.mean(resting, axis=0) - places["middle"]
+        familiarity = fit_familiarity(vectors, labelled.observed["clean"], places)
         seconds = [np.ptp(labelled.t[labelled.block == n]) for n in np.unique(labelled.block)]
         familiarity["too_far"] *= shortness_tolerance(len(seconds) + sum(seconds) / self.window)
         return {
             **self._fit_classifier(vectors, labelled),
             **familiarity,
-            "effect": effect,
+            **places,
             "centre": centre,
+            "takes_baseline": np.array(has_rest),
             # Until a baseline is taken, the latest sitting is the best guess at today's.
             **vars(anchors[-1]),
             "muscle": np.median(sittings[-1][0]["muscle"]),
@@ -192,16 +200,20 @@ class Riemann(Pipeline):
 def _sittings(windows: Windows) -> list[tuple[Arrays, Windows]]:
     """Each stretch of labelled windows, with those that anchor it.
 
-    That is the baseline before it. Stretches without one share the windows of their lowest level.
+    That is the baseline before it. Stretches without one share their rest; lacking that, the other
+    baselines; and only where there is no rest at all, their lowest level.
     """
     stretches = list(windows.anchored())
     unanchored = np.zeros(len(windows), bool)
     for baseline, inside in stretches:
         unanchored |= inside & (baseline is None)
-    lowest = unanchored & (
-        windows.label == windows.label[unanchored].min(initial=len(windows.levels))
+    choices = (
+        unanchored & windows.is_rest,
+        windows.is_baseline,
+        windows.label == windows.label.min(),
     )
+    shared = next(choice for choice in choices if choice.any())
     return [
-        (windows[lowest if rest is None else rest].observed, windows[inside])
+        (windows[shared if rest is None else rest].observed, windows[inside])
         for rest, inside in stretches
     ]

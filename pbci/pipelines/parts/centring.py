@@ -18,16 +18,9 @@ class Centring:
     """
 
     def __init__(self, arrays: Arrays, drift: bool) -> None:
-        self._centre: Array = arrays["centre"]
-        self._at_rest = arrays.get("at_rest")
         self._drift = drift
-        self._level = self._centre
+        self._level: Array = arrays.get("anchor", arrays["centre"])
         self._t: float | None = None
-
-    def anchor(self, baseline: Array) -> None:
-        if self._at_rest is not None:
-            self._level = self._centre + _mean(baseline, self._at_rest) - self._at_rest
-            self._t = None
 
     def __call__(self, features: Array, t: Array) -> Array:
         if not self._drift:
@@ -48,15 +41,18 @@ def fit_centring(features: Array, windows: Windows, drift: bool) -> tuple[Arrays
     arrays = {"centre": _mean(features[~windows.is_baseline], np.zeros(features.shape[1]))}
     if windows.is_baseline.any():
         arrays["at_rest"] = _mean(features[windows.is_baseline], arrays["centre"])
-    elif windows.levels[0] == "rest":
-        arrays["at_rest"] = _mean(features[windows.label == 0], arrays["centre"])
+    elif windows.is_rest.any():
+        arrays["at_rest"] = _mean(features[windows.is_rest], arrays["centre"])
     centred = []
     for baseline, inside in windows.anchored():
-        centring = Centring(arrays, drift)
-        if baseline is not None:
-            centring.anchor(features[baseline])
-        centred.append(centring(features[inside], windows.t[inside]))
+        anchor = {} if baseline is None else anchor_centring(arrays, features[baseline])
+        centred.append(Centring(arrays | anchor, drift)(features[inside], windows.t[inside]))
     return arrays, np.concatenate(centred)
+
+
+def anchor_centring(arrays: Arrays, baseline: Array) -> Arrays:
+    """The level moves as far as these features lie from the calibration's at rest."""
+    return {"anchor": arrays["centre"] + _mean(baseline, arrays["at_rest"]) - arrays["at_rest"]}
 
 
 def _mean(features: Array, otherwise: Array) -> Array:

@@ -96,11 +96,13 @@ class Classifier:
         return np.asarray(scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
 
     def log_odds(self, features: Array) -> Array:
-        """The logit of the expected load, with levels evenly spaced from 0 to 1."""
+        """The logit of the expected load. Before format 3, levels were evenly spaced."""
         scores = self.log_probabilities(features)
-        steps = np.log(np.arange(1, scores.shape[1]))
-        high = np.logaddexp.reduce(scores[:, 1:] + steps, axis=1)
-        low = np.logaddexp.reduce(scores[:, :-1] + steps[::-1], axis=1)
+        loads = self._arrays.get("loads", np.linspace(0, 1, scores.shape[1]))
+        high, low = (
+            np.logaddexp.reduce(scores[:, share > 0] + np.log(share[share > 0]), axis=1)
+            for share in (loads, 1 - loads)
+        )
         return np.asarray(high - low)
 
     def margins(self, features: Array) -> Array:

@@ -43,7 +43,8 @@ class FeaturePipeline(Pipeline):
         resting = windows.is_baseline if has_baseline else windows.label == 0
         arrays["baseline"] = self.summarise(measured[resting])
         # A later baseline is rest, and can stand in for nothing else.
-        arrays["takes_baseline"] = np.array(has_baseline or windows.levels[0] == "rest")
+        arrays["takes_baseline"] = np.array(has_baseline or windows.is_rest.any())
+        arrays["loads"] = np.array(windows.levels.loads)
 
         features = []
         for baseline, inside in windows.anchored():
@@ -68,11 +69,10 @@ class _FeatureScorer(Scorer):
         super().__init__(arrays)
         self._pipeline = pipeline
         self._classifier = Classifier(arrays)
-        self._baseline = arrays["baseline"]
+        self._baseline = arrays.get("anchor", arrays["baseline"])
 
-    def anchor(self, baseline: Arrays) -> None:
-        if self.arrays["takes_baseline"]:
-            self._baseline = self._pipeline.summarise(self._pipeline.measure(baseline, self.arrays))
+    def anchor(self, baseline: Arrays) -> Arrays:
+        return {"anchor": self._pipeline.summarise(self._pipeline.measure(baseline, self.arrays))}
 
     def decide(self, observed: Arrays, t: Array) -> Array:
         return self._classifier.log_odds(self._extract(observed))

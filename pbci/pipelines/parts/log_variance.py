@@ -21,7 +21,7 @@ from pbci.dsp.spatial import Pick
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
 from pbci.pipelines.base import STRIDE, Arrays, MethodOptions, Observer, Pipeline, Scorer, Windows
-from pbci.pipelines.parts.centring import Centring, fit_centring
+from pbci.pipelines.parts.centring import Centring, anchor_centring, fit_centring
 from pbci.pipelines.parts.eog_regression import EogRegression
 from pbci.pipelines.parts.log_variance_options import PAPER_BANDS, LogVarianceOptions
 from pbci.pipelines.parts.readouts import read_out
@@ -132,8 +132,12 @@ class _LogVarianceScorer(Scorer):
         features = _features(self.arrays["filters"], observed)
         return read_out(self.arrays, self._centring(features, t))
 
-    def anchor(self, baseline: Arrays) -> None:
-        self._centring.anchor(_features(self.arrays["filters"], baseline))
+    @property
+    def takes_baseline(self) -> bool:
+        return "at_rest" in self.arrays
+
+    def anchor(self, baseline: Arrays) -> Arrays:
+        return anchor_centring(self.arrays, _features(self.arrays["filters"], baseline))
 
     def features(self, observed: Arrays) -> Arrays:
         return dict(zip(self._names, _features(self.arrays["filters"], observed).T, strict=True))

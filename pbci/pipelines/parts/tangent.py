@@ -70,10 +70,11 @@ def centre_of(whitened: Array, weights: Array | None = None) -> Array:
     return map_eigenvalues(mean, lambda values: np.exp(-values / 2))
 
 
-def harmless_directions(effect: Array) -> Array:
-    """(bands, length, 2), orthonormal: all channels gaining alike, and the effect of load."""
-    common = np.broadcast_to(identity_vector(effect.shape[-1]), effect.shape)
-    return np.asarray(np.linalg.qr(np.stack([common, effect], axis=-1)).Q)
+def harmless_directions(arrays: Arrays) -> Array:
+    """(bands, length, 2 or 3), orthonormal: all channels gaining alike, load, and rest."""
+    effects = [arrays[name] for name in ("effect", "rest") if name in arrays]
+    common = np.broadcast_to(identity_vector(effects[0].shape[-1]), effects[0].shape)
+    return np.asarray(np.linalg.qr(np.stack([common, *effects], axis=-1)).Q)
 
 
 def shape_distances(vectors: Array, clean: Array, harmless: Array) -> Array:

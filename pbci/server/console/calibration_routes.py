@@ -12,6 +12,7 @@ from pbci.acquisition.clock import local_clock
 from pbci.calibration.protocols.session import WrongState
 from pbci.calibration.protocols.spec import (
     DEFAULT,
+    RECOMMENDED,
     Protocol,
     find_protocol,
     protocol_files,
@@ -52,6 +53,8 @@ class Timestamp(Strict):
 
 class BlockEnd(Timestamp):
     error_rate: float | None = Field(default=None, ge=0, le=1, description="Of the block.")
+    miss_rate: float | None = Field(default=None, ge=0, le=1, description="Trials left unanswered.")
+    response_time: float | None = Field(default=None, ge=0, description="The median, in seconds.")
 
 
 class Rating(Strict):
@@ -79,7 +82,7 @@ def calibration_routes(calibrations: Calibrations) -> APIRouter:
             except PbciError as error:
                 about = {"error": str(error)}
             listed.append(
-                {"name": name, "file": str(path), "recommended": name == DEFAULT, **about}
+                {"name": name, "file": str(path), "recommended": name == RECOMMENDED, **about}
             )
         return listed
 
@@ -119,7 +122,7 @@ def calibration_routes(calibrations: Calibrations) -> APIRouter:
         """The block has gone from the screen. After the last, fitting starts."""
         end = end or BlockEnd()
         with job.session() as session:
-            session.end_block(end.local_time(), end.error_rate)
+            session.end_block(end.local_time(), **end.model_dump(exclude={"at"}))
         return job.describe()
 
     @router.post("/calibrations/{id}/rate")

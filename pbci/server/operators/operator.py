@@ -71,7 +71,7 @@ class Operator:
         self._calls = CallQueue(self.name, self._wake)
         self._freshness, self._bursts = Freshness(), Bursts()
         self._last_current = self._last_score = self._last_progress = time.monotonic()
-        self._revision = monitor.revision
+        self._adaptation = monitor.adaptation
         self._has_started = self._is_stopping = False
         self._stopped = threading.Event()
 
@@ -125,6 +125,7 @@ class Operator:
             self.monitor.use_model(model)
             if self._frontend:
                 self.problems.resume_scoring()
+            self._changed()
 
         return self.call(use)
 
@@ -199,8 +200,8 @@ class Operator:
                 self._send_heartbeat()
         except Exception as error:
             self.problems.fail(error)
-        if self._revision != self.monitor.revision:
-            self._revision = self.monitor.revision
+        if self._adaptation is not self.monitor.adaptation:
+            self._adaptation = self.monitor.adaptation
             self._changed()
 
     def _handle(self, event: SourceEvent) -> None:

@@ -9,8 +9,8 @@ from contextlib import asynccontextmanager
 from typing import Any, ClassVar, Literal
 
 from pbci import __version__
-from pbci.blocks import LEVELS
 from pbci.errors import PbciError
+from pbci.levels import LEVELS
 from pbci.messages import PROTOCOL, Hello, Operators, OperatorSummary, Overview
 from pbci.server.http.schemas import Command, NewWas
 from pbci.server.tasks import cancel

@@ -55,12 +55,11 @@ def test_each_task_of_a_mixture_has_every_level_in_both_halves_of_the_run(tmp_pa
 @pytest.mark.slow
 def test_a_check_of_any_protocol_takes_about_a_minute_with_an_answer_in_each_block(tmp_path):
     for shipped in map(read_protocol, protocol_files(tmp_path).values()):
-        blocks = check_blocks(shipped, 0)
         if shipped.is_external:
-            assert not blocks
             continue
         lowest, *_, highest = shipped.ordered_levels
+        blocks = check_blocks(shipped, lowest, highest, 0)[:4]
         assert [block.level for block in blocks] == [lowest, highest, highest, lowest]
         assert 60 <= sum(block.seconds for block in blocks) <= 70
         assert all(block.trials for block in blocks if block.difficulty)
-        assert blocks != check_blocks(shipped, 1)
+        assert blocks != check_blocks(shipped, lowest, highest, 1)[:4]

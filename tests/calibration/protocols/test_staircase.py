@@ -32,7 +32,7 @@ def play_staircase(protocol, needed, rng):
 def error_rates(needed, seed):
     """The player's true ones, at the paces that the staircase finds."""
     session, _ = play_staircase(CATCHING.model_copy(update={"seed": seed}), needed, Random(seed))
-    low, high, *_ = check_blocks(session.protocol, 0)
+    low, high, *_ = check_blocks(session.protocol, "low", "high", 0)
     long = (with_trials(replace(b, seconds=200), session.protocol, 0, 0) for b in (low, high))
     return [error_chances(block, needed).mean() for block in long]
 

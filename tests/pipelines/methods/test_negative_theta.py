@@ -8,6 +8,7 @@ from pbci.acquisition.devices.simulator import SimulatedOperator
 from pbci.dsp.frontend import Frontend
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.pipelines.base import Windows
 from pbci.pipelines.methods.negative_theta import trim
 from pbci.pipelines.parts.ica import fit_cleaner, ocular
@@ -18,7 +19,9 @@ def as_windows(samples):
     count = len(samples)
     label = np.arange(count) * 2 // count
     zeros = np.zeros(count, int)
-    return Windows({"band": samples}, label, label, zeros, zeros, {}, ("rest", "high"))
+    return Windows(
+        {"band": samples}, label, label, zeros, zeros, {}, Levels.evenly(("rest", "high"))
+    )
 
 
 def with_outliers():

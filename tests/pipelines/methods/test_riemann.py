@@ -11,6 +11,7 @@ from pbci.calibration.fitting import calibrate
 from pbci.calibration.model_file import load_model
 from pbci.datatypes import Channel, Chunk, Recording, StreamInfo
 from pbci.dsp.interpolation import repair_matrix, virtual_electrodes
+from pbci.levels import Levels
 from pbci.pipelines.base import Windows
 from pbci.pipelines.parts.linear_model import fit_linear_model, log_odds
 from tests.support import workloads
@@ -44,7 +45,9 @@ def test_three_levels_come_out_in_order():
 def test_stored_arrays_score_as_scikit_learn_does():
     label = np.arange(60) // 10 % 2
     features = np.random.default_rng(0).normal(size=(60, 6)) + label[:, None]
-    windows = Windows({}, label, np.arange(60) // 10, np.zeros(60), np.arange(60), {}, ("a", "b"))
+    windows = Windows(
+        {}, label, np.arange(60) // 10, np.zeros(60), np.arange(60), {}, Levels.evenly(("a", "b"))
+    )
     arrays = fit_linear_model(features, windows, np.zeros(6), np.ones(6))
     flat = features.reshape(60, -1)
     inputs = np.tanh((flat - flat.mean(0)) / (1.5 * flat.std(0))) * np.sqrt(flat.std(0))
@@ -57,7 +60,7 @@ def test_both_levels_are_misread_about_equally_often(spreads):
     label = np.arange(4000) // 500 % 2
     features = np.random.default_rng(0).normal(label, np.take(spreads, label))[:, None]
     order = np.arange(4000)
-    windows = Windows({}, label, order // 500, np.zeros(4000), order, {}, ("a", "b"))
+    windows = Windows({}, label, order // 500, np.zeros(4000), order, {}, Levels.evenly(("a", "b")))
     said_high = log_odds(fit_linear_model(features, windows, np.zeros(1), np.ones(1)), features) > 0
     assert said_high[label == 0].mean() == pytest.approx((~said_high)[label == 1].mean(), abs=0.05)
 

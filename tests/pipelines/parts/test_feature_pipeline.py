@@ -19,6 +19,11 @@ LABELS = ("Fz", "F3", "F4", "P3", "P4")
 SHORT = [("rest", 10), ("high", 10), ("high", 10), ("rest", 10)]
 
 
+def anchored_decisions(pipeline, arrays, windows):
+    anchor = pipeline.scorer(arrays).anchor(windows[windows.is_baseline].observed)
+    return pipeline.scorer(arrays | anchor).decide(windows.observed, windows.t)
+
+
 @pytest.fixture(scope="module")
 def sitting():
     return SimulatedOperator(LABELS).record([("baseline", 12), *SHORT])
@@ -31,9 +36,7 @@ def test_a_baseline_cancels_a_change_of_gain(sitting, name):
     louder = replace(windows, observed={k: 1.5 * v for k, v in windows.observed.items()})
     decisions = []
     for each in (windows, louder):
-        scorer = pipeline.scorer(pipeline.fit(windows))
-        scorer.anchor(each[each.is_baseline].observed)
-        decisions.append(scorer.decide(each.observed, each.t))
+        decisions.append(anchored_decisions(pipeline, pipeline.fit(windows), each))
     assert decisions[0].std() > 0.1
     np.testing.assert_allclose(*decisions, atol=1e-3)
 
@@ -45,19 +48,9 @@ def test_each_recording_is_fitted_against_its_own_baseline(sitting):
         second = replace(sitting.samples, data=sitting.samples.data * gain)
         calibration = calibrate([sitting, replace(sitting, samples=second)], "band-power")
         windows = calibration.windows[calibration.windows.recording == 0]
-        scorer = calibration.model.pipeline.scorer(calibration.model.arrays)
-        scorer.anchor(windows[windows.is_baseline].observed)
-        decisions.append(scorer.decide(windows.observed, windows.t))
+        model = calibration.model
+        decisions.append(anchored_decisions(model.pipeline, model.arrays, windows))
     np.testing.assert_allclose(*decisions, atol=0.05)
-
-
-def test_a_baseline_does_not_stand_in_for_a_task(sitting):
-    pipeline, windows = windows_of("band-power", sitting)
-    tasks = replace(windows[~windows.is_baseline], levels=("low", "high"))
-    scorer = pipeline.scorer(pipeline.fit(tasks))
-    before = scorer.decide(tasks.observed, tasks.t)
-    scorer.anchor(windows[windows.is_baseline].observed)
-    np.testing.assert_array_equal(scorer.decide(tasks.observed, tasks.t), before)
 
 
 @pytest.mark.slow

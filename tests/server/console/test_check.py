@@ -8,6 +8,7 @@ import pytest
 from pbci.calibration.model_file import load_model, save_model
 from pbci.calibration.protocols.spec import find_protocol
 from pbci.errors import PbciError
+from pbci.levels import Levels
 from pbci.server.console.check import plan_check
 from tests.server.serving import playing
 from tests.support import wait_until
@@ -20,12 +21,24 @@ def calibrated_on(name, model, folder):
 
 
 def test_the_check_shows_the_extremes_of_the_models_own_task(model, tmp_path):
-    model = replace(calibrated_on("arithmetic", model, tmp_path), levels=("low", "medium", "high"))
+    model = replace(
+        calibrated_on("arithmetic", model, tmp_path), levels=Levels.of(["low", "medium", "high"])
+    )
     plan, again = (plan_check(model, None, tmp_path) for _ in range(2))
     assert (plan.own_task, plan.title) == (True, "Arithmetic")
     assert [block.difficulty for block in plan.blocks] == [1, 3, 3, 1]
     assert plan.markers == [f"was {level} duration=15" for level in ("low", "high", "high", "low")]
     assert plan.blocks[1].trials != plan.blocks[2].trials != again.blocks[2].trials
+
+
+def test_a_check_sets_easy_against_hard_work_for_three_minutes_at_most(model, tmp_path):
+    graded = replace(model, levels=Levels.of(["rest", "low", "high"]))
+    for each in (graded, calibrated_on("graded", graded, tmp_path)):
+        plan = plan_check(each, None, tmp_path)
+        blocks = [*plan.blocks, *plan.further_blocks]
+        assert [block.level for block in blocks] == ["low", "high", "high", "low"] * 3
+        assert sum(block.seconds for block in blocks) == 180
+        assert plan.further_markers[0] == "was low duration=15"
 
 
 def test_a_marker_lasts_as_long_as_a_block_that_had_to_be_lengthened(model, tmp_path):
@@ -39,7 +52,7 @@ def test_a_marker_lasts_as_long_as_a_block_that_had_to_be_lengthened(model, tmp_
 def test_without_a_task_to_show_the_check_offers_another_in_the_models_levels(
     protocol, model, tmp_path
 ):
-    model = replace(model, protocol=protocol, levels=("cruise", "landing"))
+    model = replace(model, protocol=protocol, levels=Levels.evenly(["cruise", "landing"]))
     for name, title in ((None, "subtraction"), ("span", "span")):
         plan = plan_check(model, name, tmp_path)
         assert not plan.own_task

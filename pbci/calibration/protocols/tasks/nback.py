@@ -4,13 +4,13 @@ from random import Random
 
 from pbci.calibration.protocols.task import Demand, Task, Trial
 
-_MATCH_SHARE = 1 / 3
+MATCH_SHARE = 1 / 3
 
 
 def trials(demand: Demand, rng: Random) -> list[Trial]:
     back = demand.difficulty
     judged = range(back, demand.paced_trials)
-    matches = rng.sample(judged, round(len(judged) * _MATCH_SHARE))
+    matches = rng.sample(judged, round(len(judged) * MATCH_SHARE))
     made: list[Trial] = []
     for index in range(demand.paced_trials):
         earlier = made[index - back].text if index in judged else None

@@ -45,7 +45,7 @@ export function chooser(protocols, onsubmit) {
   return h(
     "form.stack",
     { onsubmit },
-    h("div", h("h1", "Choose a task"), h("p.soft", "pbci learns this person's EEG from blocks of low and of high load.")),
+    h("div", h("h1", "Choose a task"), h("p.soft", "pbci learns this person's EEG from blocks of easy and of hard work. The easy and hard phases of your own task are best of all.")),
     h("div.stack", { role: "radiogroup", "aria-label": "Protocol" }, recommended && choice(recommended), h("div.groups", groups)),
     about,
     h("div.row", h("label", { for: "name" }, "Participant"), name, h("button.primary", "Continue")),

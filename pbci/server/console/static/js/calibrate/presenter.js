@@ -28,6 +28,13 @@ async function reminder(protocol, block, before) {
   return isNew && (await instructions([block])).map((step) => [step, " "]);
 }
 
+function performanceIn({ asked, right, missed, times }) {
+  if (!asked) return {};
+  const sorted = times.toSorted((a, b) => a - b);
+  const median = (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+  return { error_rate: 1 - right / asked, miss_rate: missed / asked, response_time: times.length ? median : null };
+}
+
 export function practise({ protocol, practice }, leaving) {
   return onStage(leaving, async (stage) => {
     for (const [index, block] of practice.entries()) {
@@ -62,8 +69,8 @@ export async function present(calibration, leaving) {
 
       const start = Promise.withResolvers();
       const onShown = (time) => start.resolve(step("start-block", { at: time + offset }));
-      const [{ stop: end, asked, right }] = await Promise.all([stage.play(block, { onShown }), start.promise]);
-      run = await step("end-block", { at: end + offset, error_rate: asked ? 1 - right / asked : null });
+      const [{ stop: end, ...tally }] = await Promise.all([stage.play(block, { onShown }), start.promise]);
+      run = await step("end-block", { at: end + offset, ...performanceIn(tally) });
       if (run.state === "rating") {
         await wait(LAST_KEYS_SECONDS, signal);
         run = await step("rate", { rating: await stage.askRating() });

@@ -42,18 +42,21 @@ export async function paced({ trials, pace, screen, tally, signal }, show) {
   const until = timeline(signal);
   for (const [index, trial] of trials.entries()) {
     let isDue = trial.answer !== null;
+    const shown = pageTime();
     tally.asked += isDue;
     screen.judge(null);
     show(trial, (given) => {
       if (!isDue) return false;
       isDue = false;
       tally.right += given === trial.answer;
+      tally.times.push(pageTime() - shown);
       screen.judge(given === trial.answer);
       return true;
     });
     await until((index + 1) * pace - BLANK_SECONDS);
     show(null);
     await until((index + 1) * pace);
+    tally.missed += isDue;
     isDue = false;
   }
 }
@@ -96,7 +99,10 @@ export async function typed({ trials, screen, tally, signal }, { inputmode, pres
     field.addEventListener("input", () => text().length >= length && given.abort(), { signal: answering });
     onKey(answering, (name, event) => name === "Enter" && !event.isComposing && given.abort());
     screen.hint(hint ?? touchable("button", () => given.abort(), key("Enter"), " when done"));
+    const shown = pageTime();
     await wait(seconds, answering).catch(() => signal.throwIfAborted());
+    if (given.signal.aborted) tally.times.push(pageTime() - shown);
+    else tally.missed += !text();
     given.abort();
     const wasRight = isRight ? isRight(text(), trial) : text() === trial.answer;
     tally.asked += 1;

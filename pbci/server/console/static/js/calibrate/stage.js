@@ -60,7 +60,7 @@ class Stage {
         verdict.classList.toggle("right", Boolean(isRight));
       },
     };
-    const [over, tally] = [new AbortController(), { asked: 0, right: 0 }];
+    const [over, tally] = [new AbortController(), { asked: 0, right: 0, missed: 0, times: [] }];
     const signal = AbortSignal.any([this.signal, over.signal]);
     const task = block.difficulty ? await loadTask(block.task) : REST;
 
