@@ -106,7 +106,7 @@ class SimulatedOperator:
         wander = np.sin(2 * np.pi * self._wander_hz * t + self._wander_phase)
         sources *= np.exp(0.1 * self._drift * wander[: len(sources)])
         # How much of each change has come about at rest, in easy work and in hard work.
-        theta, alpha = (np.interp(self.load, [0, LOADS["low"], 1], [0, x, 1]) for x in (0, 0.85))
+        theta, alpha = (np.interp(self.load, [0, LOADS["low"], 1], [0, x, 1]) for x in (0, 0.9))
         sources[0] *= 2.0 ** (self._effect * theta)
         sources[1:3] *= 0.55 ** (self._effect * alpha)
         return np.asarray(
