@@ -89,12 +89,12 @@ def command(
             )
         save_report = model.save_report
     else:
-        from pbci.cli import _live
+        from pbci.server import live_calibration as live
 
         data_dir, labelling = data_folder(data_dir), Labelling.parse(label or [])
-        chosen = _live.choose_protocol(protocol, data_dir, pipeline, options, labelling)
-        kept = _live.calibrate_live(source, read_options, chosen, data_dir, port, browser)
-        model, save_report = load_model(kept), partial(_live.copy_report, kept)
+        chosen = live.choose_protocol(protocol, data_dir, pipeline, options, labelling)
+        kept = live.calibrate_live(source, read_options, chosen, data_dir, port, browser)
+        model, save_report = load_model(kept), partial(live.copy_report, kept)
     with _inputs.warnings_to_stderr():
         model.save(out)
     if report:
