@@ -1,12 +1,12 @@
 """The messages of `/v1/stream`, protocol version 1."""
 
-from typing import Any, Literal, NotRequired
+from typing import Annotated, Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 PROTOCOL = 1
 
-Topic = Literal["score", "state", "features", "quality", "marker", "operators"]
+Topic = Literal["score", "state", "features", "quality", "marker", "operators", "heartbeat"]
 Level = Literal["low", "high", "unknown"]
 Reason = Literal[
     "warming_up", "baseline", "no_model", "no_signal", "poor_signal", "artifact", "unfamiliar"
@@ -16,24 +16,53 @@ ChannelStatus = Literal[
 ]
 
 
-class Event(TypedDict):
-    """What every message about one operator carries."""
+def max_age(interval: float) -> float:
+    """Seconds after its `time` at which a score is stale, if scores are `interval` apart."""
+    return max(2.0, 1.5 + interval)
+
+
+class _InSchemaAs:
+    """Gives pydantic another type than Python's, without importing pydantic into the client."""
+
+    def __init__(self, shape: Any) -> None:
+        self._shape = shape
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return handler.generate_schema(self._shape)
+
+
+OpenReason = Annotated[Reason, _InSchemaAs(Reason | str)]  # later versions may add reasons
+
+
+class _Sent(TypedDict):
+    simulated: NotRequired[bool]  # true in all that `pbci mock` sends
+
+
+class _Dated(_Sent):
+    time: NotRequired[float]  # Unix seconds; set by the hub, and not by services before version 0.3
+
+
+class Event(_Dated):
+    """What a message about one operator carries."""
 
     operator: str
     seq: int
     t: float
 
 
-class Score(Event):
+class Score(_Sent):
     """The operator's workload now, or the reason that there is none."""
 
     type: Literal["score"]
+    operator: str
+    seq: int
+    t: float
     lsl_time: float | None
     time: float | None
     workload: float | None
     state: Level
     quality: float
-    reason: Reason | None
+    reason: OpenReason | None
     latency_ms: float | None
     sustained: NotRequired[float | None]  # services of version 0.1 send none
     classes: NotRequired[dict[str, float]]
@@ -46,7 +75,7 @@ class State(Event):
     state: Level
     previous: Level
     workload: float | None
-    reason: Reason | None
+    reason: OpenReason | None
 
 
 class Features(Event):
@@ -93,6 +122,27 @@ class StreamSummary(TypedDict):
     left_out: NotRequired[list[str]]
 
 
+class ModelSummary(TypedDict):
+    """The model in use, with its figures from held-out blocks. It may have further keys."""
+
+    pipeline: str
+    options: dict[str, Any]
+    channels: list[str]
+    reference: str
+    levels: list[str]
+    created: str
+    simulated: bool
+    verdict: str
+    accuracy: float | None
+    expected_accuracy: NotRequired[float | None]
+    interval: list[float] | None
+    auc: float | None
+    p_value: float | None
+    blocks: int
+    advice: str
+    warnings: list[str]
+
+
 class Agreement(TypedDict):
     """How well the scores matched the `was` markers, judged before learning from each."""
 
@@ -107,7 +157,7 @@ class OperatorSummary(TypedDict):
 
     id: str
     stream: StreamSummary | None
-    model: dict[str, Any] | None
+    model: Annotated[dict[str, Any], _InSchemaAs(ModelSummary)] | None
     verdict: str | None
     state: Level
     problem: str | None
@@ -119,7 +169,12 @@ class OperatorSummary(TypedDict):
     seat: NotRequired[str]
 
 
-class Overview(TypedDict):
+# Keys that are not declared here still pass through the routes, and through a gateway.
+for _open in (ModelSummary, OperatorSummary):
+    _open.__pydantic_config__ = {"extra": "allow", "allow_inf_nan": False}  # type: ignore[union-attr]
+
+
+class Overview(_Sent):
     """`seq` is that of the newest message so far, and `time` is the service's Unix time."""
 
     protocol: int
@@ -142,7 +197,13 @@ class Operators(Overview):
     type: Literal["operators"]
 
 
-class Gap(TypedDict):
+class Heartbeat(_Dated):
+    """The service is running. It comes once a second."""
+
+    type: Literal["heartbeat"]
+
+
+class Gap(_Dated):
     """Messages are missing here; `lost` is their number, where that is known."""
 
     type: Literal["gap"]
@@ -150,7 +211,7 @@ class Gap(TypedDict):
     lost: int | None
 
 
-class Ack(TypedDict):
+class Ack(_Dated):
     """A client's request was taken as a marker, and stamped `lsl_time`."""
 
     type: Literal["ack"]
@@ -160,7 +221,7 @@ class Ack(TypedDict):
     lsl_time: float
 
 
-class Refusal(TypedDict):
+class Refusal(_Dated):
     """This client's subscription, or its request `id`, was at fault."""
 
     type: Literal["error"]
@@ -170,4 +231,4 @@ class Refusal(TypedDict):
 
 
 OperatorMessage = Score | State | Features | Quality | MarkerSeen | Fault
-Message = OperatorMessage | Hello | Operators | Gap | Ack | Refusal
+Message = OperatorMessage | Hello | Operators | Heartbeat | Gap | Ack | Refusal

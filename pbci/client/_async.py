@@ -131,9 +131,31 @@ class AsyncClient:
         summary = self._summary(operator)
         return summary.get("agreement") if summary else None
 
-    async def mark(self, text: str, operator: str | None = None) -> float:
-        """Add a marker now, and give its stamp. It is never saved up to be sent later."""
-        return await self._request({"type": "marker", "text": text, "operator": operator})
+    async def mark(
+        self, text: str, operator: str | None = None, *, time: float | None = None
+    ) -> float:
+        """Add a marker, and give its stamp. It is never saved up to be sent later.
+
+        Parameters
+        ----------
+        text : str
+            Any text.
+        operator : str, optional
+            Needed if the client follows several.
+        time : float, optional
+            When it happened, in Unix seconds on the service's clock. By default, now.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> await client.mark("engine failure", time=time.time() - 0.25)  # doctest: +SKIP
+        """
+        request = {"type": "marker", "text": text, "operator": operator}
+        return await self._request(request if time is None else {**request, "time": float(time)})
 
     async def baseline(self, duration: float = 30.0, operator: str | None = None) -> float:
         """Start a baseline now, and give its stamp."""

@@ -101,9 +101,28 @@ class Client:
         """How well this sitting's scores matched `was`. None without a connection."""
         return self._client.agreement(operator)
 
-    def mark(self, text: str, operator: str | None = None) -> float:
-        """Add a marker now, and give its stamp. It is never saved up to be sent later."""
-        return self._call(lambda: self._client.mark(text, operator))
+    def mark(self, text: str, operator: str | None = None, *, time: float | None = None) -> float:
+        """Add a marker, and give its stamp. It is never saved up to be sent later.
+
+        Parameters
+        ----------
+        text : str
+            Any text.
+        operator : str, optional
+            Needed if the client follows several.
+        time : float, optional
+            When it happened, in Unix seconds on the service's clock. By default, now.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> client.mark("engine failure", time=time.time() - 0.25)  # doctest: +SKIP
+        """
+        return self._call(lambda: self._client.mark(text, operator, time=time))
 
     def baseline(self, duration: float = 30.0, operator: str | None = None) -> float:
         """Start a baseline now, and give its stamp."""

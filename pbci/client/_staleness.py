@@ -6,10 +6,7 @@ from typing import Literal, NamedTuple
 from typing_extensions import TypedDict
 
 from pbci.errors import PbciError
-from pbci.messages import Message, OperatorSummary, Overview, Score, State
-
-_GRACE_SECONDS = 1.5
-_HEARTBEAT_SECONDS = 0.5
+from pbci.messages import Message, OperatorSummary, Overview, Score, State, max_age
 
 
 class Stale(TypedDict):
@@ -120,8 +117,7 @@ class ScoreCache:
             return self._max_age
         wanted = 1 / self._rate if self._rate else 0.0
         summary = self._operators.get(operator or "")
-        interval = wanted + (1 / summary["update_rate"] if summary else 0.0)
-        return _GRACE_SECONDS + max(_HEARTBEAT_SECONDS, interval)
+        return max_age(wanted + (1 / summary["update_rate"] if summary else 0.0))
 
     def _report(self, names: list[str | None]) -> list[Stale]:
         news = [name for name in names if name not in self._reported]

@@ -7,6 +7,8 @@ MAX_CLIENTS = 256
 MAX_PAGE_SOCKETS = 64  # WebSockets other than /v1/stream: traces and calibrations
 MAX_OPERATORS = 128
 MAX_MARKER_CHARACTERS = 1000
+MAX_MARKER_AGE_SECONDS = 600  # by the time that it carries
+MAX_MARKER_LEAD_SECONDS = 1  # two machines' clocks never quite agree
 MESSAGES_PER_SECOND = 50  # from each WebSocket client
 CHANGES_PER_SECOND = 100  # HTTP requests other than GET, from all clients together
 

@@ -2,15 +2,19 @@
 
 import asyncio
 import logging
+import math
 import threading
+import time
 from collections.abc import AsyncIterator, Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import TypeVar
 
+from pbci.acquisition.clock import local_clock
 from pbci.acquisition.liblsl import require_pylsl
 from pbci.acquisition.source import ReadOptions, Source
+from pbci.datatypes import Marker
 from pbci.errors import PbciError
 from pbci.messages import OperatorSummary
 from pbci.monitor import Monitor
@@ -115,8 +119,21 @@ class Service(Registry):
     def describe(self, name: str) -> OperatorSummary:
         return self.find(name).describe()
 
-    async def mark(self, name: str, text: str) -> float:
-        return (await _result_of(name, self.find(name).mark(text))).stamp
+    async def mark(
+        self, name: str, text: str, at: float | None = None, expires: float = math.inf
+    ) -> float:
+        """Past the Unix time `expires`, whoever asked may have given up, so nothing is added."""
+        operator = self.find(name)
+        stamp = local_clock() - (0.0 if at is None else time.time() - at)
+
+        def mark_in_time() -> Future[Marker]:
+            # On the operators' thread, since the stall may come while the request waits for it.
+            if time.time() > expires:
+                raise PbciError("The service was stalled, and did not take the request. Try again.")
+            return operator.mark(text, stamp)
+
+        marking = await _result_of(name, operator.call(mark_in_time))
+        return (await _result_of(name, marking)).stamp
 
     async def set_thresholds(self, name: str, thresholds: Thresholds) -> None:
         await _result_of(name, self.find(name).set_thresholds(thresholds))
@@ -158,7 +175,9 @@ class Service(Registry):
 
 
 async def _result_of(name: str, future: Future[T]) -> T:
-    try:
-        return await asyncio.wait_for(asyncio.wrap_future(future), _CALL_TIMEOUT_SECONDS)
-    except TimeoutError:
-        raise NoAnswer(name) from None
+    """Gives up only on a call that has not begun, so that a refused one has no effect."""
+    result = asyncio.wrap_future(future)
+    await asyncio.wait([result], timeout=_CALL_TIMEOUT_SECONDS)
+    if future.cancel():
+        raise NoAnswer(name)
+    return await result

@@ -1,14 +1,16 @@
 """The routes that a service and a gateway share."""
 
 from functools import cache
+from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Response
+from fastapi import APIRouter, Body, HTTPException, Response
+from fastapi.responses import FileResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
-from pbci.messages import PROTOCOL, Message, OperatorSummary, Reason
+from pbci.messages import PROTOCOL, Message, OpenReason, OperatorSummary, Score
 from pbci.server.http.schemas import (
     SOCKET_REQUEST,
     Command,
@@ -19,6 +21,9 @@ from pbci.server.http.schemas import (
 )
 from pbci.server.operators.registry import Registry
 
+_CLIENT_FOLDER = Path(__file__).parents[2] / "client"
+_CLIENT_TYPES = {"pbci.mjs": "text/javascript", "PbciClient.cs": "text/plain"}
+
 
 class Marked(TypedDict):
     operator: str
@@ -28,7 +33,7 @@ class Marked(TypedDict):
 
 class Readiness(TypedDict):
     ready: bool
-    reason: Reason | None
+    reason: OpenReason | None
     problem: str | None
 
 
@@ -60,6 +65,13 @@ def shared_routes(registry: Registry) -> APIRouter:
         """For Prometheus."""
         text = generate_latest(registry.hub.metrics.registry)
         return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+    @router.get("/static/clients/{name}", include_in_schema=False)
+    async def client_file(name: str) -> FileResponse:
+        if name not in _CLIENT_TYPES:
+            raise HTTPException(404, f"The clients are {' and '.join(_CLIENT_TYPES)}.")
+        headers = {"Cache-Control": "no-cache"}  # the pages import it
+        return FileResponse(_CLIENT_FOLDER / name, headers=headers, media_type=_CLIENT_TYPES[name])
 
     @router.get("/v1/schema")
     def message_schema() -> dict[str, Any]:
@@ -95,9 +107,15 @@ def shared_routes(registry: Registry) -> APIRouter:
         reason = score["reason"] if score else "no_signal"
         return {"ready": ready, "reason": reason, "problem": problem}
 
+    @router.get("/v1/operators/{id}/score")
+    async def read_score(id: str, response: Response) -> Score:
+        """The newest score. If that is stale, a withheld one with the reason `no_signal`."""
+        response.headers["Cache-Control"] = "no-store"
+        return registry.hub.current(id, registry.describe(id)["update_rate"])
+
     @router.post("/v1/operators/{id}/markers")
     async def add_marker(id: str, marker: NewMarker) -> Marked:
-        """Stamp a marker now, on the EEG's clock."""
+        """Stamp a marker now, or at its `time`, on the EEG's clock."""
         return await execute(id, marker)
 
     @router.post("/v1/operators/{id}/baseline")

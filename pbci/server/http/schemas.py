@@ -1,12 +1,17 @@
 """What clients send, over HTTP and over the WebSocket."""
 
+import time as clock
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, field_validator
 
 from pbci.datatypes import BASELINE_SECONDS
 from pbci.messages import Topic
-from pbci.server.limits import MAX_MARKER_CHARACTERS
+from pbci.server.limits import (
+    MAX_MARKER_AGE_SECONDS,
+    MAX_MARKER_CHARACTERS,
+    MAX_MARKER_LEAD_SECONDS,
+)
 
 
 class Strict(BaseModel):
@@ -36,6 +41,22 @@ class Subscription(Strict):
 
 class NewMarker(Strict):
     text: str = Field(min_length=1, max_length=MAX_MARKER_CHARACTERS, description="Any text.")
+    time: float | None = Field(
+        default=None, description="When it happened, in Unix seconds on the service's clock."
+    )
+
+    @field_validator("time")
+    @classmethod
+    def _recent(cls, time: float | None) -> float | None:
+        if time is None:
+            return None
+        now = clock.time()
+        if not now - MAX_MARKER_AGE_SECONDS <= time <= now + MAX_MARKER_LEAD_SECONDS:
+            raise ValueError(
+                f"give Unix seconds from the last {MAX_MARKER_AGE_SECONDS} s on the service's "
+                f"clock, which reads {now:.1f} (found: {time:.1f})"
+            )
+        return min(time, now)
 
 
 class NewBaseline(Strict):

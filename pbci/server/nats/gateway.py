@@ -1,6 +1,7 @@
 """Offers the operators of every service on a NATS server as if they were one service's."""
 
 import asyncio
+import json
 import logging
 import time
 from collections import defaultdict
@@ -16,7 +17,6 @@ from pbci.messages import OperatorMessage, OperatorSummary
 from pbci.server.console import install_pages
 from pbci.server.http.application import create_api
 from pbci.server.http.auth import Access
-from pbci.server.http.schemas import NewMarker
 from pbci.server.limits import RateLimit
 from pbci.server.nats.connection import PRESENCE_SECONDS, ROOT, Broker, MarkAnswer, Presence
 from pbci.server.operators.freshness import Freshness
@@ -32,6 +32,10 @@ logger = logging.getLogger(__name__)
 _LOST_SECONDS = 1.5
 _FORGOTTEN_SECONDS = 3600.0
 _ANSWER_SECONDS = 3.0
+_EXPIRY_SECONDS = 2.0  # which leaves a second for the answer to come back
+# The Unix time, on the service's clock, after which it must not act on a request. It is a header
+# because services before version 0.3 refuse a further key in the body.
+EXPIRES_HEADER = "Pbci-Expires"
 _MESSAGE: TypeAdapter[OperatorMessage] = TypeAdapter(
     Annotated[OperatorMessage, Field(discriminator="type")]
 )
@@ -45,7 +49,13 @@ class _RemoteService:
     operators: list[OperatorSummary] = field(default_factory=list)
     freshness: Freshness = field(default_factory=Freshness)
     last_seen: float = 0.0
+    time_when_seen: float = 0.0  # on its own clock
     is_present: bool = False
+
+    @property
+    def time(self) -> float:
+        """What its clock reads now, at the least."""
+        return self.time_when_seen + time.monotonic() - self.last_seen
 
     def public_id(self, operator: str) -> str:
         return self.name if operator == "default" else operator
@@ -85,7 +95,7 @@ class Gateway(Registry):
             "problem": listing.trouble or listing.summary["problem"],
         }
 
-    async def mark(self, name: str, text: str) -> float:
+    async def mark(self, name: str, text: str, at: float | None = None) -> float:
         from nats.errors import Error as NatsError
 
         listing, client = self._find(name), self._broker.client
@@ -93,9 +103,12 @@ class Gateway(Registry):
         if listing.trouble or not client:
             raise PbciError(listing.trouble or no_answer)
         subject = f"{ROOT}.mark.{listing.run}.{listing.summary['id']}"
+        remote = self._services[listing.run]
+        own_time = {} if at is None else {"time": remote.freshness.stream_time(at)}
+        marker = json.dumps({"text": text, **own_time}).encode()
+        headers = {EXPIRES_HEADER: str(remote.time + _EXPIRY_SECONDS)}
         try:
-            marker = NewMarker(text=text).model_dump_json().encode()
-            reply = await client.request(subject, marker, _ANSWER_SECONDS)
+            reply = await client.request(subject, marker, _ANSWER_SECONDS, headers=headers)
         except (NatsError, TimeoutError) as error:
             raise PbciError(no_answer) from error
         answer = MarkAnswer.model_validate_json(reply.data)
@@ -160,7 +173,7 @@ class Gateway(Registry):
             return
         for summary in presence.operators:
             summary["state"] = "unknown"  # the scores tell it, and a change is no news here
-        remote.last_seen = time.monotonic()
+        remote.last_seen, remote.time_when_seen = time.monotonic(), presence.time
         if not remote.is_present:
             logger.info("The service %s is present", remote.name)
         if not remote.is_present or presence.operators != remote.operators:
@@ -173,8 +186,8 @@ class Gateway(Registry):
         listing = self._listings.get(name)
         if not listing or listing.run != run or listing.trouble:
             return
-        if message["type"] == "score" and (taken := message["time"]):
-            if not remote.freshness.is_current(taken, time.time()):
+        if taken := message.get("time"):
+            if message["type"] == "score" and not remote.freshness.is_current(taken, time.time()):
                 return
             message["time"] = round(remote.freshness.local_time(taken), 4)
         self.hub.publish([message])

@@ -1,6 +1,7 @@
 """Publishes a service's messages to NATS. To the service it is one more client."""
 
 import asyncio
+import math
 import re
 import socket
 import time
@@ -13,6 +14,7 @@ from pbci.errors import PbciError
 from pbci.messages import Topic
 from pbci.server.http.schemas import NewMarker, Subscription
 from pbci.server.nats.connection import PRESENCE_SECONDS, ROOT, Broker, MarkAnswer, Presence
+from pbci.server.nats.gateway import EXPIRES_HEADER
 from pbci.server.service import Service
 from pbci.server.tasks import first_completed
 from pbci.server.websocket.client_queue import ClientQueue
@@ -80,8 +82,10 @@ class Publisher:
     async def _mark(self, message: "Msg") -> None:
         operator = message.subject.rpartition(".")[2]
         try:
-            text = NewMarker.model_validate_json(message.data).text
-            answer = MarkAnswer(lsl_time=await self._service.mark(operator, text))
+            marker = NewMarker.model_validate_json(message.data)
+            expires = float((message.headers or {}).get(EXPIRES_HEADER, math.inf))
+            stamp = await self._service.mark(operator, marker.text, marker.time, expires)
+            answer = MarkAnswer(lsl_time=stamp)
         except ValidationError as error:
             answer = MarkAnswer(problem=f"{explain(error.errors())}. Correct the marker.")
         except PbciError as error:

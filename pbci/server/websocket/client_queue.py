@@ -1,7 +1,6 @@
 """One client's bounded queue. All of it runs on the event loop."""
 
 import asyncio
-import json
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,12 +15,6 @@ _PERIODIC = frozenset(("score", "features", "quality"))
 _JITTER_SECONDS = 0.01
 _MESSAGES_BEFORE_YIELD = 4  # more, and asyncio logs each write to a client that has just vanished
 
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
-
-
-def encode(message: Message) -> str:
-    return _ENCODER.encode(message)
-
 
 class ClientQueue:
     """Periodic messages are dropped when too many or too old. No other ever is.
@@ -29,10 +22,15 @@ class ClientQueue:
     If the others pile up too, `overflowed` is set and the client must be closed.
     """
 
-    def __init__(self, subscription: Subscription, count_lost: Callable[[int], None]) -> None:
+    def __init__(
+        self,
+        subscription: Subscription,
+        encode: Callable[[Message], str],
+        count_lost: Callable[[int], None],
+    ) -> None:
         self.subscription = subscription
         self.overflowed = asyncio.Event()
-        self._count_lost = count_lost
+        self._encode, self._count_lost = encode, count_lost
         self._backlog: Iterator[Entry] = iter(())
         self._periodic: deque[Entry] = deque()
         self._others: deque[Entry] = deque()
@@ -44,7 +42,7 @@ class ClientQueue:
     def preload(self, notices: Iterable[Message], history: Iterable[Entry]) -> None:
         def backlog() -> Iterator[Entry]:
             due: dict[tuple[str, str], float] = {}
-            yield from (Entry(0, encode(notice), notice["type"]) for notice in notices)
+            yield from (Entry(0, self._encode(notice), notice["type"]) for notice in notices)
             yield from (entry for entry in history if self._is_due(entry, due))
 
         self._backlog = backlog()
@@ -83,7 +81,7 @@ class ClientQueue:
         if self._lost:
             gap: Gap = {"type": "gap", "reason": "slow", "lost": self._lost}
             self._lost = 0
-            return Entry(0, encode(gap), "gap")
+            return Entry(0, self._encode(gap), "gap")
         if periodic and (not others or periodic[0].seq <= others[0].seq):
             return periodic.popleft()
         return others.popleft() if others else None

@@ -17,7 +17,7 @@ from pbci.server.http.schemas import SOCKET_REQUEST, Subscription
 from pbci.server.limits import MESSAGES_PER_SECOND, RateLimit
 from pbci.server.operators.registry import Registry, UnknownOperator
 from pbci.server.tasks import first_completed
-from pbci.server.websocket.client_queue import ClientQueue, encode
+from pbci.server.websocket.client_queue import ClientQueue
 from pbci.util.settings import explain
 
 logger = logging.getLogger(__name__)
@@ -42,9 +42,8 @@ def _refusal(message: str, request_id: int | str | None = None) -> Refusal:
 class StreamEndpoint:
     def __init__(self, registry: Registry, max_clients: int) -> None:
         self._registry, self._hub, self._max_clients = registry, registry.hub, max_clients
-        self._count = 0
         self._log_lines = RateLimit(2)
-        self._hub.metrics.clients.set_function(lambda: self._count)
+        self._hub.metrics.clients.set_function(lambda: self._hub.clients)
 
     async def serve(self, socket: WebSocket) -> None:
         # Even a client that will be refused is accepted: a browser sees no reason otherwise.
@@ -55,11 +54,11 @@ class StreamEndpoint:
                 if self._log_lines.allows():
                     logger.warning("Closed %s: %s", peer_of(socket.scope), close.cause)
                 async with asyncio.timeout(_CLOSE_SECONDS):
-                    await socket.send_text(encode(_refusal(close.message)))
+                    await socket.send_text(self._hub.encode(_refusal(close.message)))
                     await socket.close(close.code, close.cause)
 
     async def _subscribe(self, socket: WebSocket) -> _Close | None:
-        if self._count >= self._max_clients:
+        if self._hub.clients >= self._max_clients:
             message = f"The service takes {self._max_clients} clients at most. Raise --max-clients."
             return _Close(_TRY_AGAIN_LATER, "too many clients", message)
         if not open_files.has_room():
@@ -78,12 +77,12 @@ class StreamEndpoint:
             return _Close(
                 _POLICY_VIOLATION, "bad subscription", f"{explain(error.errors())}. {remedy}"
             )
-        self._count += 1
+        self._hub.clients += 1
         try:
             with self._hub.subscribed(subscription, self._registry.hello()) as queue:
                 return await self._exchange(socket, queue)
         finally:
-            self._count -= 1
+            self._hub.clients -= 1
 
     async def _exchange(self, socket: WebSocket, queue: ClientQueue) -> _Close | None:
         names = self._registry.names()

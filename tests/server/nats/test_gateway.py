@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import sysconfig
+import threading
 import time
 from contextlib import contextmanager
 
@@ -149,3 +150,35 @@ def test_topics_markers_and_names_through_a_gateway(processes, publishing):
 
         first.http.delete("/v1/operators/pilot")
         wait_until(lambda: "pilot" not in listed())
+
+
+@pytest.mark.parametrize("stalled", ["event loop", "operators' thread"])
+def test_a_request_that_a_stalled_service_did_not_answer_has_no_effect(
+    processes, publishing, stalled
+):
+    _, port = start_nats(processes)
+    url = f"127.0.0.1:{port}"
+    app = create_gateway_app(Gateway(Broker(url)), Access(), 10)
+    with (
+        serving(app) as gateway,
+        publishing(url, 1, "pilot") as pilot,
+        pilot.stream("topics=marker") as local,
+    ):
+
+        def post(route, **body):
+            return gateway.http.post(f"/v1/operators/pilot/{route}", json=body)
+
+        wait_until(lambda: post("markers", text="before").is_success)
+        stall = threading.Event()
+        is_loop = stalled == "event loop"
+        (pilot.service.hub.soon if is_loop else pilot.service.find("pilot").call)(stall.wait)
+        try:
+            assert "does not answer" in post("was", level="high", duration=5).json()["detail"]
+        finally:
+            stall.set()
+        then = time.time() - 0.5
+        wait_until(lambda: post("markers", text="after", time=then).is_success)
+        wait_until(lambda: post("markers", text="last").is_success)
+        heard = {m.get("text"): m for m in receive_until(local, is_a("marker", text="last"))}
+    assert "was high duration=5" not in heard
+    assert heard["after"]["time"] == pytest.approx(then, abs=0.2)

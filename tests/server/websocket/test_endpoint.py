@@ -1,6 +1,7 @@
 import asyncio
 import json
 import socket as sockets
+import time
 from contextlib import ExitStack
 
 import jsonschema
@@ -34,23 +35,84 @@ def until_closed(socket):
 def test_every_message_meets_the_served_schema(served):
     validator = jsonschema.Draft202012Validator(served.http.get("/v1/schema").json())
     validator.check_schema(validator.schema)
-    query = "topics=score,state,features,quality,marker,operators&since=1"
+    query = "topics=score,state,features,quality,marker,operators,heartbeat&since=1"
     with served.stream(query) as socket:
         messages = receive_until(socket, is_a("features"))
         served.http.put("/v1/operators/b/thresholds", json={})
         socket.send("nonsense")
         socket.send(json.dumps({"type": "marker", "operator": "a", "text": "x"}))
         kinds = {"hello", "gap", "score", "state", "features", "quality"}
-        kinds |= {"marker", "operators", "ack", "error"}
+        kinds |= {"marker", "operators", "ack", "error", "heartbeat"}
         while {message["type"] for message in messages} != kinds:
             messages.append(receive(socket))
     for message in messages[:5] + messages[-50:] + list({m["type"]: m for m in messages}.values()):
         validator.validate(message)
+    assert all(abs(message["time"] - time.time()) < 600 for message in messages)
+    assert not any("simulated" in message for message in messages)
     assert not validator.is_valid(score_of(state="middling"))
+    assert validator.is_valid(score_of(reason="of a later version"))
+    hello = messages[0]
+    hello["operators"][0]["model"]["later"] = hello["operators"][0]["later"] = 1
+    assert validator.is_valid(hello)
+    hello["operators"][0]["model"]["levels"] = "rest"
+    assert not validator.is_valid(hello)
 
     requests = jsonschema.Draft202012Validator(served.http.get("/v1/schema/requests").json())
     assert requests.is_valid({"type": "marker", "text": "x"})
     assert not requests.is_valid({"type": "marker"})
+
+
+@pytest.mark.slow
+def test_only_those_who_ask_get_a_heartbeat(served):
+    with served.stream("topics=state,heartbeat") as asking, served.stream() as other:
+        first, second = (receive_until(asking, is_a("heartbeat"))[-1] for _ in range(2))
+        heard = receive_until(other, lambda message: message["time"] > second["time"])
+    assert first.keys() == {"type", "time"}
+    assert second["time"] - first["time"] > 0.95
+    assert {message["type"] for message in heard} <= {"hello", "score", "state"}
+
+
+@pytest.mark.slow
+def test_a_marker_keeps_its_own_time(tmp_path, monitoring_recording):
+    with (
+        playing(tmp_path, monitoring_recording, None) as served,
+        served.stream("topics=score,marker,quality") as socket,
+    ):
+        *_, score, quality = receive_until(socket, lambda m: is_a("quality")(m) and m["t"] > 0.3)
+        assert quality["time"] == score["time"]
+        receive_until(socket, lambda message: message["t"] > score["t"] + 0.5)
+
+        def mark(at):
+            return served.http.post("/v1/operators/default/markers", json={"text": "x", "time": at})
+
+        for wrong in (12.5, 1000 * time.time(), time.time() + 60):
+            assert "Unix seconds" in mark(wrong).json()["detail"]
+        assert mark(score["time"]).json()["lsl_time"] == pytest.approx(score["lsl_time"], abs=0.1)
+        marker = receive_until(socket, is_a("marker", text="x"))[-1]
+    assert (marker["t"], marker["time"]) == pytest.approx((score["t"], score["time"]), abs=0.1)
+
+
+def test_the_newest_score_is_fetched_and_withheld_once_stale(tmp_path):
+    with playing(tmp_path, None, None, ()) as served:
+        served.service.describe = lambda name: {"update_rate": 0.1}  # current for 11.5 s
+
+        def fetched(age):
+            if age is not None:
+                served.service.hub.publish([score_of(state="low", time=time.time() - age)])
+            score = served.http.get("/v1/operators/default/score").json()
+            return score["workload"], score["state"], score["reason"]
+
+        assert fetched(None) == fetched(12) == (None, "unknown", "no_signal")
+        assert fetched(3) == (0.2, "low", None)
+
+
+def test_routes_pass_on_keys_of_a_later_version(served, monkeypatch):
+    assert served.http.get("/v1/operators/a/score").json()["operator"] == "a"
+    assert served.http.get("/v1/operators/c/score").status_code == 404
+    summary = served.service.describe("a")
+    summary["later"] = summary["model"]["later"] = {"low": ["rest"]}
+    monkeypatch.setattr(served.service, "describe", lambda name: summary)
+    assert served.http.get("/v1/operators/a").json() == summary
 
 
 def test_hello_describes_the_operators(served, model):

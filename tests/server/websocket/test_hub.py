@@ -1,6 +1,7 @@
 import asyncio
 import json
 import time
+from unittest.mock import ANY
 
 import pytest
 
@@ -78,7 +79,7 @@ def test_since_resumes_across_operators_with_nothing_lost_or_doubled():
 def test_history_is_bounded_says_so_and_keeps_the_changes_of_state():
     before = scores(history.LENGTH + 500, flip_every=100)
     messages = heard(before, since=lambda: before[0]["seq"])
-    assert messages[0] == {"type": "gap", "reason": "history", "lost": None}
+    assert messages[0] == {"type": "gap", "reason": "history", "lost": None, "time": ANY}
     assert of_type("score", messages) == before[500:]
     assert len(of_type("state", messages)) == 17
     assert not of_type("gap", heard(before, since=lambda: before[0]["seq"], topics="state"))
@@ -89,7 +90,7 @@ def test_seq_rises_across_a_restart_and_the_client_is_told():
     heard(old)
     for since in (old[-1]["seq"], 2**53):
         messages = heard(new, since=since, topics="score")
-        assert messages == [{"type": "gap", "reason": "restart", "lost": None}, *new]
+        assert messages == [{"type": "gap", "reason": "restart", "lost": None, "time": ANY}, *new]
     assert old[-1]["seq"] < new[0]["seq"] < 2**53
     assert heard(new, since=0, topics="score") == new
 
@@ -97,7 +98,7 @@ def test_seq_rises_across_a_restart_and_the_client_is_told():
 def test_a_slow_client_loses_its_oldest_scores_is_told_and_misses_no_change():
     after = scores(client_queue.CAPACITY + 300, flip_every=50)
     messages = heard(after=after)
-    assert messages[0] == {"type": "gap", "reason": "slow", "lost": 300}
+    assert messages[0] == {"type": "gap", "reason": "slow", "lost": 300, "time": ANY}
     assert of_type("score", messages) == after[300:]
     assert [m["state"] for m in of_type("state", messages)] == ["low", "high"] * 13
     order = [m["seq"] for m in messages[1:]]
@@ -106,7 +107,7 @@ def test_a_slow_client_loses_its_oldest_scores_is_told_and_misses_no_change():
 
 def test_a_score_that_has_grown_old_in_the_queue_is_not_sent():
     lost = []
-    queue = client_queue.ClientQueue(Subscription(), lost.append)
+    queue = client_queue.ClientQueue(Subscription(), Hub().encode, lost.append)
     queue.offer(Entry(1, "old", "score", "a", published=time.monotonic() - 3))
     queue.offer(Entry(2, "change", "state", "a", published=time.monotonic() - 3))
 
