@@ -12,7 +12,7 @@ from pbci import __version__
 from pbci.blocks import LEVELS
 from pbci.errors import PbciError
 from pbci.messages import PROTOCOL, Hello, Operators, OperatorSummary, Overview
-from pbci.server.http.schemas import Command, NewWas
+from pbci.server.http.schemas import Command, NewMarker, NewWas
 from pbci.server.tasks import cancel
 from pbci.server.websocket.hub import Hub
 
@@ -33,7 +33,7 @@ class Registry(ABC):
     def __init__(self) -> None:
         self.hub = Hub()
         # Each runs on the event loop for as long as the application does.
-        self.jobs: list[Callable[[], Coroutine[Any, Any, None]]] = [self._watchdog]
+        self.jobs: list[Callable[[], Coroutine[Any, Any, None]]] = [self._watchdog, self.hub.beat]
         self._announcing = False
         watch = self.hub.metrics.watch
         watch("pbci_quality", "Signal quality, 0 to 1.", self._newest("quality"))
@@ -47,8 +47,8 @@ class Registry(ABC):
     def describe(self, name: str) -> OperatorSummary: ...
 
     @abstractmethod
-    async def mark(self, name: str, text: str) -> float:
-        """Add a marker now, and give its stamp."""
+    async def mark(self, name: str, text: str, at: float | None = None) -> float:
+        """Add a marker now, or at a Unix time, and give its stamp."""
 
     @abstractmethod
     async def remove(self, name: str) -> None: ...
@@ -66,7 +66,8 @@ class Registry(ABC):
                 raise PbciError(
                     f"{command.level!r} is not a level. Name one of {', '.join(levels)}."
                 )
-        return await self.mark(name, command.text)
+        at = command.time if isinstance(command, NewMarker) else None
+        return await self.mark(name, command.text, at)
 
     def only(self, among: Iterable[str] = ()) -> str:
         """The operator meant by a request that names none."""
