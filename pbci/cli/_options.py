@@ -73,6 +73,14 @@ AllowHost = Annotated[
         metavar="NAME", help="A further DNS name that clients use for this machine. Repeatable."
     ),
 ]
+Send = Annotated[
+    list[str] | None,
+    Option(
+        metavar="URL",
+        help="Also send scores and states to udp://HOST:PORT as JSON, or to osc://HOST:PORT. "
+        "Repeatable.",
+    ),
+]
 MaxClients = Annotated[int, Option(min=1, help="The most WebSocket clients at once.")]
 
 

@@ -11,6 +11,7 @@ from pbci.cli._options import (
     Device,
     Host,
     MaxClients,
+    Send,
     ServicePort,
     TlsCertificate,
     TlsKey,
@@ -58,6 +59,7 @@ def command(
     lsl_outlet: Annotated[
         bool, Option("--lsl-outlet", help="Also publish scores as the LSL stream pbci-ID.")
     ] = False,
+    send: Send = None,
     nats: Annotated[
         str | None,
         Option(metavar="URL", envvar="PBCI_NATS", help="Also publish to NATS, for `pbci gateway`."),
@@ -75,6 +77,7 @@ def command(
     end_cleanly_on_signals()
     from pbci.server.http.auth import Access
     from pbci.server.listener import Tls, listen, run
+    from pbci.server.sender import Receiver, add_senders
     from pbci.state import Thresholds
     from pbci.util.settings import validate
 
@@ -87,6 +90,7 @@ def command(
     thresholds = validate(settings, Thresholds, "--threshold, --hysteresis, --dwell and --follow")
     access = Access(host, token, hosts=allow_host or (), origins=allow_origin or ())
     tls = Tls.of(tls_cert, tls_key)
+    receivers = [Receiver.at(url) for url in send or ()]
     listener = listen(host, port)
 
     from pbci.server.app import create_app
@@ -106,6 +110,7 @@ def command(
         validate(spec, OperatorSpec, "The options").add_to(service)
     if config:
         add_configured(service, config)
+    add_senders(service, receivers)
     if nats:
         from pbci.server.nats.connection import Broker
         from pbci.server.nats.publisher import Publisher

@@ -1,0 +1,1 @@
+"""`pbci mock`: the real protocol, with scripted scores and faults."""
