@@ -27,6 +27,7 @@ _LONGEST = (
     "lsl",
     "tasks",
     "examples",
+    "three_clients",
     "serve",
     "faults",
 )

@@ -1,12 +1,15 @@
 """Helpers that tests of every area share."""
 
 import json
+import os
 import re
+import shutil
 import subprocess
 import sys
 import time
 import uuid
 
+import pytest
 from websockets.sync.client import connect
 
 PBCI = (sys.executable, "-m", "pbci")
@@ -16,6 +19,15 @@ CALIBRATION_BLOCKS = [("baseline", 30)] + [(x, 12) for x in ("rest", "high", "hi
 def unique_name():
     """For LSL streams, which every test process on the machine can see."""
     return f"test-{uuid.uuid4().hex[:12]}"
+
+
+def program(*names):
+    """The first of them on the path. Without one the test is skipped, or in CI fails."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if not found:
+        stop = pytest.fail if os.environ.get("PBCI_REQUIRE_PROGRAMS") == "1" else pytest.skip
+        stop(f"this test needs {names[0]}, and there is none on PATH")
+    return found
 
 
 def wait_until(condition, timeout=60):

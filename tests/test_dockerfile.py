@@ -60,6 +60,7 @@ def install(folder):
     offline = ["--no-index", "--no-build-isolation", "--no-compile"]
     subprocess.run([*shlex.split(pip_install), *offline], cwd=source, check=True)
     assert Path(packages, "pbci", "_shipped", "devices.yaml").exists()
+    assert all(Path(packages, "pbci", "client", n).exists() for n in ("pbci.mjs", "PbciClient.cs"))
     shutil.rmtree(source)
     return prefix
 

@@ -1,5 +1,3 @@
-import os
-import shutil
 import threading
 import time
 from contextlib import ExitStack
@@ -14,7 +12,7 @@ from pbci.server.app import create_app
 from pbci.server.operators import freshness
 from pbci.server.service import Service
 from tests.server.serving import serving
-from tests.support import wait_until
+from tests.support import program, wait_until
 
 FLAGS = [
     "--disable-background-networking",
@@ -92,11 +90,7 @@ def serve(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
-    executable = next(filter(None, map(shutil.which, names)), None)
-    if not executable:
-        stop = pytest.fail if os.environ.get("PBCI_REQUIRE_BROWSER") == "1" else pytest.skip
-        stop("the browser tests need Chromium, and there is none on PATH")
+    executable = program("chromium", "chromium-browser", "google-chrome", "chrome")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=60_000)
