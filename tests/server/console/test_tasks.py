@@ -1,5 +1,7 @@
 """Every task, and the closed loop, played in real Chromium."""
 
+import json
+import re
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +16,7 @@ from pbci.calibration.labels import Labelling
 from pbci.calibration.protocols.tasks import EXTERNAL_TASKS, TASKS
 from pbci.server.console import pages
 from tests.server.console.conftest import Headset
-from tests.server.serving import is_a
+from tests.server.serving import is_a, score_of
 from tests.support import receive_until, wait_until
 
 pytestmark = pytest.mark.slow
@@ -197,15 +199,15 @@ def test_the_loop_compares_fairly_and_never_acts_on_an_old_score(page, serve):
     assert least < 0 < most
 
     sockets = []
-    page.route_web_socket("**/v1/stream", sockets.append)
+    page.route_web_socket(re.compile("operator=mocked"), sockets.append)
     page.reload()
     page.evaluate("""async () => {
         const { Assistant } = await import("/static/js/adaptive/assistant.js");
-        window.assistant = new Assistant(`ws://${location.host}/v1/stream`, new AbortController().signal);
-    }""")  # noqa: E501
+        window.assistant = new Assistant("mocked", new AbortController().signal);
+    }""")
     wait_until(lambda: page.evaluate("assistant.isHelping") and sockets)
-    sockets[0].send('{"type": "hello", "time": 1000, "operators": []}')
-    sockets[0].send('{"type": "score", "time": 1000, "state": "low", "reason": null}')
+    sockets[0].send('{"type": "hello", "protocol": 1, "seq": 1, "time": 1000, "operators": []}')
+    sockets[0].send(json.dumps(score_of("mocked", seq=2, time=1000, state="low")))
     wait_until(lambda: not page.evaluate("assistant.isHelping"))
     wait_until(lambda: page.evaluate("assistant.isHelping"))
     assert page.evaluate("assistant.operator") == {"state": "unknown", "reason": "stale"}

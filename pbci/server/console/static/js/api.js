@@ -1,5 +1,7 @@
 // The service's routes, with the token from the page's own address.
 
+import { Client } from "../clients/pbci.mjs";
+
 const token = new URLSearchParams(location.search).get("token");
 
 /** path`operators/${id}/models`, with each value encoded. */
@@ -12,7 +14,13 @@ export function address(route, query = {}) {
   return url;
 }
 
-export const socketAddress = (route, query) => address(route, query).href.replace(/^http/, "ws");
+/** A client of /v1/stream, which lasts until `signal` is aborted. */
+export function follow(options, signal) {
+  const client = new Client(new URL(".", location.href), { token, ...options });
+  if (signal?.aborted) client.close();
+  signal?.addEventListener("abort", () => client.close());
+  return client;
+}
 
 /** `signal` takes the place of the usual time limit. */
 export async function request(method, route, body, signal = AbortSignal.timeout(40_000)) {
@@ -32,29 +40,22 @@ export async function request(method, route, body, signal = AbortSignal.timeout(
 export const peek = (route) => request("GET", route).catch(() => null);
 
 export function openSocket(route, query, onMessage) {
-  const socket = new WebSocket(socketAddress(route, query));
+  const socket = new WebSocket(address(route, query).href.replace(/^http/, "ws"));
   socket.onmessage = (event) => onMessage(JSON.parse(event.data));
   return socket;
 }
 
-/** Connects again whenever the socket closes, until aborted. Returns a function that forces that. */
-export function subscribe(route, query, signal, onMessage, onLost = () => {}) {
+/** Connects again whenever the socket closes, until aborted. */
+export function subscribe(route, query, signal, onMessage) {
   let socket, timer;
-  const drop = () => {
+  const connect = () => {
+    socket = openSocket(route, query, onMessage);
+    socket.onclose = () => (timer = setTimeout(connect, 1000));
+  };
+  connect();
+  signal.addEventListener("abort", () => {
     clearTimeout(timer);
     socket.onclose = socket.onmessage = null;
     socket.close();
-  };
-  const reconnect = () => {
-    drop();
-    onLost();
-    timer = setTimeout(connect, 1000);
-  };
-  const connect = () => {
-    socket = openSocket(route, query, onMessage);
-    socket.onclose = reconnect;
-  };
-  connect();
-  signal.addEventListener("abort", drop);
-  return reconnect;
+  });
 }

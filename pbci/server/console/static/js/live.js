@@ -1,12 +1,13 @@
 // The state from /v1/stream: the operators, and their recent scores, markers and errors.
 
-import { path, request, subscribe } from "./api.js";
+import { follow, path, request } from "./api.js";
 import { every } from "./dom.js";
 
 export const HISTORY_SECONDS = 1800;
 const STALE_AFTER_SECONDS = 2;
 const MOST_MARKERS = 2000;
 const MOST_ERRORS = 20;
+let client;
 
 /** The page's own clock, in seconds. Unlike performance.now(), it runs while the machine sleeps. */
 export const now = () => Date.now() / 1000;
@@ -24,10 +25,8 @@ class Feed {
 
   /** The newest score if it is still current; else a withheld one that says why. */
   get current() {
-    const age = now() - (this.#newest?.x ?? -Infinity);
-    if (live.connected && age >= 0 && age < this.staleAfter) return this.#newest;
-    const reason = !live.connected ? "disconnected" : this.#newest ? "stale" : "waiting";
-    return { x: now(), workload: null, state: "unknown", quality: null, latency_ms: null, reason };
+    if (this.#newest && client.current(this.about.id)) return this.#newest;
+    return this.#withheld(!live.connected ? "disconnected" : this.#newest ? "stale" : "waiting");
   }
 
   get hasSignal() {
@@ -35,7 +34,8 @@ class Feed {
   }
 
   addScore(score) {
-    this.recordIfStale();
+    const last = this.#newest;
+    if (last && now() - last.x > this.staleAfter) this.#add(this.#withheld("stale")); // a hidden page's timers lag
     this.#add((this.#newest = { ...score, x: now() }));
   }
 
@@ -54,8 +54,8 @@ class Feed {
     if (this.#newest && current !== this.#newest) this.#add(current);
   }
 
-  forgetCurrent() {
-    this.#newest &&= { ...this.#newest, x: -Infinity };
+  #withheld(reason) {
+    return { x: now(), workload: null, state: "unknown", quality: null, latency_ms: null, reason };
   }
 
   #add(row) {
@@ -78,11 +78,10 @@ export const live = {
 export const sendMarker = (feed, text) => request("POST", path`operators/${feed.about.id}/markers`, { text });
 
 export function connect(onChange, onError) {
-  const forever = new AbortController().signal;
-  let lastMessage = now();
+  let historyEnds = 0;
 
   function receive(message) {
-    lastMessage = now();
+    if (message.type === "hello") historyEnds = message.seq;
     if (message.type === "hello" || message.type === "operators") {
       const feeds = message.operators.map((about) => {
         return [about.id, Object.assign(live.feeds.get(about.id) ?? new Feed(), { about })];
@@ -91,6 +90,7 @@ export function connect(onChange, onError) {
       Object.assign(live, { connected: true, hasHello: true, refusal: null, gateway, feeds: new Map(feeds) });
       onChange();
     }
+    if (message.seq <= historyEnds) return; // rows are placed by their arrival
     const feed = live.feeds.get(message.operator);
     if (message.type === "score") feed?.addScore(message);
     if (message.type === "marker") feed?.addMarker(message);
@@ -101,9 +101,8 @@ export function connect(onChange, onError) {
   }
 
   async function lose() {
-    lastMessage = now();
     live.connected = false;
-    for (const feed of live.feeds.values()) feed.forgetCurrent();
+    recordStale();
     onChange();
     // A browser does not say why a WebSocket was refused; a plain request does.
     const error = await request("GET", "operators").then(() => null, (reason) => reason);
@@ -111,11 +110,7 @@ export function connect(onChange, onError) {
     onChange();
   }
 
-  const reconnect = subscribe("stream", { topics: "score,marker,operators" }, forever, receive, lose);
-  every(0.5, forever, () => {
-    const feeds = [...live.feeds.values()];
-    for (const feed of feeds) feed.recordIfStale();
-    // A pulled cable closes no socket.
-    if (now() - lastMessage > 3 * Math.min(...feeds.map((feed) => feed.staleAfter))) reconnect();
-  });
+  const recordStale = () => live.feeds.forEach((feed) => feed.recordIfStale());
+  client = follow({ topics: ["score", "marker", "operators"], onMessage: receive, onDisconnect: lose });
+  every(0.5, new AbortController().signal, recordStale);
 }

@@ -1,6 +1,5 @@
 // Plays pairs of blocks of the catching game: one with adaptive help, then one with as much at other times.
 
-import { socketAddress } from "../api.js";
 import { onStage, progressBar } from "../calibrate/stage.js";
 import { fill, h } from "../dom.js";
 import { setSimulatedLoad } from "../simulation.js";
@@ -41,11 +40,10 @@ export async function playPairs(operator, settings, isSimulated, leaving) {
   const setLoad = isSimulated ? loadFollower(operator, settings, label) : () => {};
 
   await onStage(leaving, async (stage) => {
-    const stream = socketAddress("stream", { operator, topics: "score" });
     // A round that is cut short must not count in a report. Added first, so that the socket is still open.
     let isInRound = false;
     stage.signal.addEventListener("abort", () => isInRound && assistant.mark("discard"));
-    const assistant = new Assistant(stream, stage.signal);
+    const assistant = new Assistant(operator, stage.signal);
 
     /** `decide(index, previous)` gives the help with each triplet, as its turn comes. */
     async function play(kind, block, decide) {

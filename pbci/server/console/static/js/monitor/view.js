@@ -1,6 +1,6 @@
 // One operator's live score. Through a gateway it has /v1/stream alone, and no controls.
 
-import { path, request, subscribe } from "../api.js";
+import { follow, path, request } from "../api.js";
 import { attempt, every, h, note, refill, setText } from "../dom.js";
 import { HISTORY_SECONDS, live, now } from "../live.js";
 import { FAULTS, NOT_EEG } from "../words.js";
@@ -19,8 +19,8 @@ const UNFAMILIAR_NOTE_SECONDS = 5; // after the last such score, so that the not
 
 export function monitorView(feed, signal) {
   const newest = {};
-  const query = { operator: feed.about.id, topics: "quality,features", rate: 2 };
-  subscribe("stream", query, signal, (message) => (newest[message.type] = { ...message, x: now() }));
+  const onMessage = (message) => (newest[message.type] = { ...message, x: now() });
+  follow({ operator: feed.about.id, topics: ["quality", "features"], rate: 2, onMessage }, signal);
   const fresh = (type) => (feed.hasSignal && now() - newest[type]?.x < feed.staleAfter + 1 ? newest[type] : null);
 
   const line = trace(feed, signal);
