@@ -10,6 +10,7 @@ Code = Literal[
     "baseline_not_used",
     "channels_lacking",
     "channels_interpolated",
+    "needs_baseline",
     "unfamiliar",
     "not_eeg",
 ]

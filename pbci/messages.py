@@ -9,7 +9,14 @@ PROTOCOL = 1
 Topic = Literal["score", "state", "features", "quality", "marker", "operators", "heartbeat"]
 Level = Literal["low", "high", "unknown"]
 Reason = Literal[
-    "warming_up", "baseline", "no_model", "no_signal", "poor_signal", "artifact", "unfamiliar"
+    "warming_up",
+    "baseline",
+    "no_model",
+    "no_signal",
+    "poor_signal",
+    "artifact",
+    "unfamiliar",
+    "needs_baseline",
 ]
 ChannelStatus = Literal[
     "good", "flat", "railed", "noisy", "mains", "contact", "bridged", "test_signal", "white_noise"

@@ -44,7 +44,9 @@ class Monitor:
         operator: str = "default",
         update_rate: float = 10.0,
         thresholds: Thresholds | None = None,
+        score_unanchored: bool = False,
     ) -> None:
+        self._score_unanchored = score_unanchored
         self.operator = operator
         self.model = model
         self.before_fitting: Callable[[], None] = lambda: None  # see `Scoring`
@@ -169,6 +171,8 @@ class Monitor:
         self.frontend, self._is_bound, self._features = frontend, scoring is not None, None
 
     def _scoring_of(self, model: Model | None) -> Scoring | None:
+        if model and self._score_unanchored:
+            model = replace(model, needs_anchor=False)
         return Scoring(model, lambda: self.before_fitting()) if model else None
 
     def _event(self) -> Event:

@@ -70,13 +70,18 @@ class Model:
         model_file.save_model(self._model, path)
 
     def score(
-        self, recording: RecordingLike, update_rate: float = 10.0, *, labels: Labels | None = None
+        self,
+        recording: RecordingLike,
+        update_rate: float = 10.0,
+        *,
+        labels: Labels | None = None,
+        score_unanchored: bool = False,
     ) -> dict[str, Array]:
         """The scores that the recording would have had live, as named columns.
 
         `workload` is NaN where it was withheld. `pandas.DataFrame` takes the result.
         """
-        return as_columns(score_messages(self, recording, update_rate, labels))
+        return as_columns(score_messages(self, recording, update_rate, labels, score_unanchored))
 
     def __repr__(self) -> str:
         return summarize(self._model)
@@ -158,9 +163,14 @@ def model_options(model: Model, options: ReadOptions) -> ReadOptions:
 
 
 def score_messages(
-    model: Model, source: RecordingLike, update_rate: float, labels: Labels | None
+    model: Model,
+    source: RecordingLike,
+    update_rate: float,
+    labels: Labels | None,
+    score_unanchored: bool = False,
 ) -> Iterator[Score]:
-    monitor, labelling = start_monitor(model, update_rate), labelling_of(labels)
+    monitor = start_monitor(model, update_rate, score_unanchored=score_unanchored)
+    labelling = labelling_of(labels)
     recording = labelling.choose_markers(load(source, model_options(model, ReadOptions())))
     recording = replace(recording, markers=tuple(map(labelling.translate, recording.markers)))
     with threadpool_limits(1):

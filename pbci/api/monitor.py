@@ -41,10 +41,13 @@ class Monitor:
         thresholds: Mapping[str, Any] | None = None,
         device: StrPath | None = None,
         unit: str | None = None,
+        score_unanchored: bool = False,
     ) -> None:
         settings = as_dict(thresholds, "thresholds", '{"threshold": 0.6}')
         limits = validate(settings, Thresholds, "thresholds")
-        self._monitor = start_monitor(model, update_rate, thresholds=limits)
+        self._monitor = start_monitor(
+            model, update_rate, thresholds=limits, score_unanchored=score_unanchored
+        )
         if not (is_number(rate) and rate > 0):
             raise PbciError(f"rate is {rate!r}. Give the EEG's samples a second.")
         labels = model.describe()["channels"] if channels is None else channel_labels(channels)

@@ -33,7 +33,7 @@ _MORE_BLOCKS = (
 )
 NEEDS_ANCHOR = (
     "Each recording was measured from its own baseline, so every person and sitting needs a "
-    "baseline or a check first. Without one, scores can be far off and yet be given."
+    "baseline or a check first. Until then, scores are withheld."
 )
 ONE_LEVEL_EACH = (
     "A recording that holds one level counts as one block: whatever else sets it apart, such as "

@@ -17,6 +17,10 @@ Device = Annotated[
 Channels = Annotated[
     str | None, Option(metavar="A,B,...", help="The EEG channels to use, such as Fz,Cz,Pz.")
 ]
+ScoreUnanchored = Annotated[
+    bool,
+    Option("--score-unanchored", help="Score even before a group model has a baseline or a check."),
+]
 Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="The EEG's true unit: uV, mV, V or nV.")
 ]

@@ -5,7 +5,16 @@ from typing import Annotated
 
 from typer import Option
 
-from pbci.cli._options import Channels, Device, Events, Labels, RecordingPath, Unit, UpdateRate
+from pbci.cli._options import (
+    Channels,
+    Device,
+    Events,
+    Labels,
+    RecordingPath,
+    ScoreUnanchored,
+    Unit,
+    UpdateRate,
+)
 from pbci.errors import PbciError
 
 _SPREADSHEETS = (".xlsx", ".xls", ".ods", ".tsv")
@@ -23,6 +32,7 @@ def command(
     device: Device = None,
     channels: Channels = None,
     unit: Unit = None,
+    score_unanchored: ScoreUnanchored = False,
 ) -> None:
     """Score a recording exactly as it would have been scored live."""
     from pbci.api.arguments import check_output
@@ -38,7 +48,7 @@ def command(
     scorer, labels = load_model(model), _inputs.parse_labels(label)
     reading = model_options(scorer, _inputs.read_options(device, channels, unit))
     (recording,) = _inputs.load_recordings([path], reading, events)
-    scores = score_messages(scorer, recording, update_rate, labels)
+    scores = score_messages(scorer, recording, update_rate, labels, score_unanchored)
     with _inputs.warnings_to_stderr():
         if out is None:
             write_json_lines(scores, sys.stdout)

@@ -11,6 +11,7 @@ from pbci.cli._options import (
     Device,
     Host,
     MaxClients,
+    ScoreUnanchored,
     Send,
     ServicePort,
     TlsCertificate,
@@ -49,6 +50,7 @@ def command(
         str,
         Option(metavar="SCORE", help="What the state follows: workload, or sustained (20 s)."),
     ] = "workload",
+    score_unanchored: ScoreUnanchored = False,
     record: Annotated[
         Path | None, Option(metavar="DIR", help="Record EEG, markers and scores here as XDF.")
     ] = None,
@@ -101,6 +103,7 @@ def command(
         data_dir=data_folder(data_dir),
         update_rate=update_rate,
         thresholds=thresholds,
+        score_unanchored=score_unanchored,
         record=record,
         lsl_outlet=lsl_outlet,
     )

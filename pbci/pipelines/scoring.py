@@ -26,6 +26,11 @@ _LEAST_CLEAN_BASELINE = 0.3
 _REMEMBERED_BLOCKS = 256
 _CONTRADICTED = "Its scores contradicted the labels that refined it. Check it, or calibrate again."
 _REFINED = "Refined in use. The verdict and its figures are those of the calibration before that."
+_NEEDS_BASELINE = (
+    "This model must be anchored to the person first, so scores are withheld. Take a baseline "
+    "(the marker `baseline`, then 30 s of rest), or run a check. To have scores without either, "
+    "which can be far off, give --score-unanchored (in Python, score_unanchored=True)."
+)
 _NO_REST = (
     "This model was calibrated without rest, so it cannot be measured from rest. "
     "Run a check instead, or calibrate with a baseline."
@@ -63,6 +68,7 @@ class Scoring:
         self._assessed: tuple[Array, Array] | None = None  # of the present window
         self.adaptation = Adaptation()
         self.agreement = self.adaptation.agreement
+        self._lacks_anchor, self._has_asked_for_anchor = model.needs_anchor, False
         self.problems: list[PbciError] = []
 
     def adapt(self, adaptation: Adaptation) -> None:
@@ -74,6 +80,7 @@ class Scoring:
             self._assessed = None
             self._familiarity.restart()
         self.adaptation, self.agreement = adaptation, adaptation.agreement
+        self._lacks_anchor = self._model.needs_anchor and adaptation.anchor[0] == "calibration"
 
     def attach(self, frontend: Frontend) -> None:
         """Read from this frontend. The adaptation stays."""
@@ -107,7 +114,8 @@ class Scoring:
         validation = validation.model_copy(update={"warnings": warnings})
         if self.agreement["status"] == "contradicted":
             validation = validation.model_copy(update={"verdict": "weak", "advice": _CONTRADICTED})
-        return replace(self._model, arrays=self._scorer.arrays, validation=validation)
+        arrays, needs_anchor = self._scorer.arrays, self._lacks_anchor
+        return replace(self._model, arrays=arrays, validation=validation, needs_anchor=needs_anchor)
 
     def update(self, tick: Tick) -> Estimate:
         reason = tick.quality.reason
@@ -138,9 +146,8 @@ class Scoring:
         if self._recent.is_due(tick.t):
             example = self._scorer.example(self._observed, decision)
             if all(np.isfinite(array).all() for array in example.values()):
-                self._recent.keep(
-                    tick.t, estimate.workload, estimate.reason == "unfamiliar", example
-                )
+                is_unfamiliar = estimate.reason in ("unfamiliar", "needs_baseline")
+                self._recent.keep(tick.t, estimate.workload, is_unfamiliar, example)
         return estimate
 
     def features(self) -> dict[str, float | None]:
@@ -150,6 +157,11 @@ class Scoring:
 
     def _estimate(self, observed: Arrays, now: float, decision: float, distance: float) -> Estimate:
         """`now` counts samples, so that jitter in the stamps cannot change a score."""
+        if self._lacks_anchor:
+            if not self._has_asked_for_anchor:
+                self.problems.append(PbciError(_NEEDS_BASELINE, code="needs_baseline"))
+            self._has_asked_for_anchor = True
+            return Estimate(reason="needs_baseline")
         if math.isnan(decision):
             self._shares.append(None)
             return Estimate(reason="artifact")

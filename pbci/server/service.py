@@ -43,6 +43,7 @@ class Service(Registry):
         data_dir: Path,
         update_rate: float = 10.0,
         thresholds: Thresholds | None = None,
+        score_unanchored: bool = False,
         record: Path | None = None,
         lsl_outlet: bool = False,
     ) -> None:
@@ -53,6 +54,7 @@ class Service(Registry):
         self.operators: dict[str, Operator] = {}  # replaced, never changed: any thread may read it
         self.thresholds = thresholds or Thresholds()
         self._update_rate = update_rate
+        self._score_unanchored = score_unanchored
         self._record = record
         self._lsl_outlet = lsl_outlet
         self._started = False
@@ -84,7 +86,13 @@ class Service(Registry):
             if len(self.operators) >= MAX_OPERATORS:
                 raise PbciError(f"A service runs at most {MAX_OPERATORS} operators. Remove one.")
             rate, thresholds = update_rate or self._update_rate, thresholds or self.thresholds
-            monitor = Monitor(model, operator=name, update_rate=rate, thresholds=thresholds)
+            monitor = Monitor(
+                model,
+                operator=name,
+                update_rate=rate,
+                thresholds=thresholds,
+                score_unanchored=self._score_unanchored,
+            )
             operator = Operator(source, options, monitor, self.hub.publish, self.announce)
             if self._record:
                 operator.attach(Recorder(self._record, name))

@@ -191,3 +191,18 @@ def test_a_moved_boundary_is_told_from_a_wrong_label():
     assert believable(np.array([2.0, 7.0]), loads).all()
     assert boundary_shift(np.array([2.0, 7.0]), loads) == pytest.approx(4.5, abs=1)
     assert believable(np.array([-3.0, -2.8]), loads).tolist() == [True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("markers", [[Marker(10, "baseline duration=10")], told(CHECK[:2])])
+def test_no_anchor_no_score(model, markers):
+    group = replace(model, needs_anchor=True)
+    monitor = Monitor(group, update_rate=1)
+    messages = list(play(monitor, replace(sitting(), markers=tuple(markers))))
+    reasons = [message["reason"] for message in messages if message["type"] == "score"]
+    assert (set(reasons[5:9]), set(reasons[32:])) == ({"needs_baseline"}, {None})
+    (error,) = (message for message in messages if message["type"] == "error")
+    assert "--score-unanchored" in error["message"]
+    assert not (monitor.learnt and monitor.refined_model().needs_anchor)
+    old = play(Monitor(group, update_rate=1, score_unanchored=True), replace(sitting(), markers=()))
+    np.testing.assert_array_equal(column(list(old), "workload"), run(model, sitting())[1])
