@@ -11,6 +11,7 @@ import numpy as np
 from pbci.calibration.behaviour import judge_behaviour
 from pbci.calibration.cross_validation import cross_decide
 from pbci.calibration.epochs import Progress, Rejections, collect_windows, ignore_progress
+from pbci.calibration.fingerprint import fingerprint
 from pbci.calibration.labels import Labelling
 from pbci.calibration.transfer import TaskTransfer, hold_out_tasks
 from pbci.calibration.verdict import NEEDS_ANCHOR, is_eeg, judge, nuisance_warnings, signal_warnings
@@ -75,6 +76,7 @@ def calibrate(
         simulated=any(recording.info.simulated for recording in recordings),
         expects_eeg=is_eeg(rejections, channels),
         needs_anchor=needs_anchor,
+        fitted_to=fingerprint(recordings, blocks, windows, held_out, shared.channels),
     )
     return FitResult(model, recordings, labelling, windows, folds, held_out, rejections, transfer)
 

@@ -8,7 +8,7 @@ from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.levels import Levels
 from pbci.pipelines import make_pipeline
-from pbci.pipelines.model import Model, Validation
+from pbci.pipelines.model import Model, Stretch, Validation
 from pbci.util.archive import DAMAGE, read_arrays, read_header, write_archive
 
 FORMAT = 3
@@ -24,6 +24,7 @@ def save_model(model: Model, path: Path) -> None:
         "protocol": model.protocol,
         "expects_eeg": model.expects_eeg,
         "needs_anchor": model.needs_anchor,
+        "fitted_to": [stretch.model_dump(mode="json") for stretch in model.fitted_to],
     }
     write_archive(path, "model.json", header, model.arrays)
 
@@ -68,4 +69,5 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Model:
         header.get("protocol"),
         header.get("expects_eeg", True),
         header.get("needs_anchor", False),
+        tuple(map(Stretch.model_validate, header.get("fitted_to", ()))),
     )

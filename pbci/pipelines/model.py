@@ -65,6 +65,15 @@ class Validation(BaseModel):
     tells_only_rest: bool = Field(default=False, exclude=True)  # though it was shown easy work
 
 
+class Stretch(BaseModel):
+    """A block that a model was fitted to. Times are seconds from its start."""
+
+    seconds: float
+    load: float
+    probes: tuple[tuple[float, str, int, str], ...]  # see `calibration.fingerprint`
+    held_out: tuple[tuple[float, float], ...]  # times, and scores from a fit that never saw it
+
+
 @dataclass(frozen=True)
 class Model:
     pipeline: Pipeline
@@ -76,6 +85,7 @@ class Model:
     protocol: dict[str, Any] | None = None  # the keys of the one that it was calibrated with
     expects_eeg: bool = True  # False if it was calibrated on a test signal or on plain noise
     needs_anchor: bool = False  # its recordings were each measured from their own baseline
+    fitted_to: tuple[Stretch, ...] = ()  # unknown for formats 1 and 2
 
     @cached_property
     def digest(self) -> str:
