@@ -13,6 +13,8 @@ Code = Literal[
     "needs_baseline",
     "unfamiliar",
     "not_eeg",
+    "recording_stopped",
+    "sitting_not_stored",
 ]
 
 

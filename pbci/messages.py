@@ -132,11 +132,17 @@ class StreamSummary(TypedDict):
 class ModelSummary(TypedDict):
     """The model in use, with its figures from held-out blocks. It may have further keys."""
 
+    id: NotRequired[str]
+    participant: NotRequired[str | None]
     pipeline: str
     options: dict[str, Any]
     channels: list[str]
     reference: str
     levels: list[str]
+    contrast: NotRequired[dict[str, list[str]]]
+    pairs: NotRequired[list[dict[str, Any]]]
+    caution: NotRequired[str | None]
+    behaviour: NotRequired[dict[str, Any] | None]
     created: str
     simulated: bool
     verdict: str
@@ -151,12 +157,27 @@ class ModelSummary(TypedDict):
 
 
 class Agreement(TypedDict):
-    """How well the scores matched the `was` markers, judged before learning from each."""
+    """How well the scores matched the latest check's `was` markers, before learning from each."""
 
     status: Literal["unchecked", "confirmed", "contradicted"]
     accuracy: float | None
     interval: list[float] | None
     blocks: int
+
+
+class SittingSummary(TypedDict):
+    """One person wearing the headset once. `started` is Unix time."""
+
+    id: str
+    participant: str | None
+    started: float
+
+
+class AnchorSummary(TypedDict):
+    """What the scores are measured from, and the Unix time at which that was taken."""
+
+    kind: Literal["calibration", "baseline", "check"]
+    time: float | None
 
 
 class OperatorSummary(TypedDict):
@@ -173,6 +194,8 @@ class OperatorSummary(TypedDict):
     follow: NotRequired[Literal["workload", "sustained"]]
     agreement: NotRequired[Agreement]
     learnt: NotRequired[int]
+    sitting: NotRequired[SittingSummary]
+    anchor: NotRequired[AnchorSummary | None]
     seat: NotRequired[str]
 
 

@@ -24,7 +24,6 @@ from pbci.messages import (
     Score,
 )
 from pbci.pipelines.adaptation import Adaptation
-from pbci.pipelines.agreement import agreement_of
 from pbci.pipelines.model import Model
 from pbci.pipelines.scoring import Estimate, Scoring
 from pbci.state import StateTracker, Thresholds
@@ -64,6 +63,7 @@ class Monitor:
         self._markers: list[tuple[float, int, Marker]] = []  # a heap: by stamp, then by arrival
         self._arrivals = itertools.count()
         self._seq = itertools.count(1)
+        self.is_signal_poor = False  # with or without a model
         self._ticks = 0
         self._t = 0.0
         self._stamp = -math.inf  # of the latest tick
@@ -75,7 +75,7 @@ class Monitor:
 
     @property
     def agreement(self) -> Agreement:
-        return self._scoring.agreement if self._scoring else agreement_of()
+        return self.adaptation.agreement
 
     @property
     def learnt(self) -> int:
@@ -113,6 +113,12 @@ class Monitor:
             self.frontend.contact.update(contact)
         self.model, self._scoring = model, scoring
 
+    def begin(self, model: Model | None, adaptation: Adaptation, thresholds: Thresholds) -> None:
+        """Another person: nothing of the last one's signal, markers or state is left."""
+        self.use_model(model, adaptation)
+        self.tracker = StateTracker(thresholds)
+        self._markers.clear()
+
     def mark(self, marker: Marker) -> None:
         if len(self._markers) >= _MOST_WAITING_MARKERS:
             self._markers.pop()  # a leaf, so one that is not due soon
@@ -132,7 +138,7 @@ class Monitor:
             self._t = max(self._t, tick.t)
             if tick.stamp < self._stamp - GAP_SECONDS:
                 self._follow_clock_reset(tick.stamp)
-            self._stamp = tick.stamp
+            self._stamp, self.is_signal_poor = tick.stamp, tick.quality.reason == "poor_signal"
             yield from self.take_markers(tick.stamp)
             estimate = scoring.update(tick) if scoring else Estimate(reason="no_model")
             yield from self._problems()

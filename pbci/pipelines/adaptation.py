@@ -5,6 +5,7 @@ and reconnecting are all a matter of keeping or replacing one value.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from statistics import fmean
 from typing import Any, Literal, Self
@@ -58,7 +59,7 @@ class Adaptation:
                 return "check", self.steps[-1].time
         return "calibration", None
 
-    @property
+    @cached_property
     def agreement(self) -> Agreement:
         sides: list[list[float]] = [[], []]
         graded = [each for each in self._of_check if each.right is not None]

@@ -67,7 +67,6 @@ class Scoring:
         self._scorer = model.pipeline.scorer(model.arrays)
         self._assessed: tuple[Array, Array] | None = None  # of the present window
         self.adaptation = Adaptation()
-        self.agreement = self.adaptation.agreement
         self._lacks_anchor, self._has_asked_for_anchor = model.needs_anchor, False
         self.problems: list[PbciError] = []
 
@@ -79,7 +78,7 @@ class Scoring:
             self._scorer = self._pipeline.scorer(adaptation.arrays(self._model))
             self._assessed = None
             self._familiarity.restart()
-        self.adaptation, self.agreement = adaptation, adaptation.agreement
+        self.adaptation = adaptation
         self._lacks_anchor = self._model.needs_anchor and adaptation.anchor[0] == "calibration"
 
     def attach(self, frontend: Frontend) -> None:
@@ -112,7 +111,7 @@ class Scoring:
         validation = self._model.validation
         warnings = tuple(dict.fromkeys([*validation.warnings, _REFINED]))
         validation = validation.model_copy(update={"warnings": warnings})
-        if self.agreement["status"] == "contradicted":
+        if self.adaptation.agreement["status"] == "contradicted":
             validation = validation.model_copy(update={"verdict": "weak", "advice": _CONTRADICTED})
         arrays, needs_anchor = self._scorer.arrays, self._lacks_anchor
         return replace(self._model, arrays=arrays, validation=validation, needs_anchor=needs_anchor)

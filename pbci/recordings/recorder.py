@@ -1,5 +1,6 @@
 """Records a live stream, its markers and its scores to XDF."""
 
+import glob
 import io
 import itertools
 import json
@@ -11,9 +12,11 @@ import threading
 import time
 from array import array
 from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,26 +33,32 @@ _FLUSHES_PER_BOUNDARY = 20
 _MOST_WAITING_BYTES = 256 * 2**20
 _MOST_EARLY_MARKERS = 1000
 _CLOSING_SECONDS = 4.0
+_PART = re.compile(r"-part(\d+)$")
 
 
 class Recorder:
-    """Writes `<folder>/<name>-<date>-<time>.xdf`, and a further file if the stream's setup changes.
+    """Writes `<folder>/<name>-<date>-<time>.xdf`. If the stream's setup changes, or after the
+    `earlier` files of a service that was restarted, it goes on in `…-part2.xdf`.
 
-    Any method but `close` may raise PbciError, after which the recorder is closed.
+    Whenever `context` gives another object, that is kept with the next score. Any method but
+    `close` may raise PbciError, after which the recorder is closed.
     """
 
-    def __init__(self, folder: Path, name: str) -> None:
-        self.paths: list[Path] = []
-        self._folder = folder
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        context: Callable[[], dict[str, Any] | None] = lambda: None,
+        earlier: Sequence[Path] = (),
+    ) -> None:
+        self.paths = list(earlier)
+        self.failure: PbciError | None = None
+        self._folder, self._context = folder, context
         self._name = re.sub(r"[^\w-]+", "_", name)[:60]
         self._file: _BackgroundWriter | None = None
+        self._kept_context: dict[str, Any] | None = None
         self._early_markers: deque[Marker] = deque(maxlen=_MOST_EARLY_MARKERS)
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
-                probe.write(b"\0")
-        except OSError as error:
-            raise self._refusal(error) from error
+        check_folder(folder)
 
     def start(self, info: StreamInfo) -> None:
         info = replace(info, warnings=())
@@ -60,10 +69,10 @@ class Recorder:
         try:
             path, file = self._create()
         except OSError as error:
-            raise self._refusal(error) from error
+            raise _refusal(self._folder, error) from error
         logger.info("Recording to %s", path)
         self.paths.append(path)
-        self._file = _BackgroundWriter(file, info)
+        self._file, self._kept_context = _BackgroundWriter(file, info), None
         while self._early_markers:
             self.marker(self._early_markers.popleft())
 
@@ -79,7 +88,11 @@ class Recorder:
 
     def score(self, score: Score) -> None:
         if (file := self._healthy_file()) and score["lsl_time"] is not None:
-            file.add(_ScoreText(score["lsl_time"], json.dumps(score)))
+            kept: dict[str, Any] = {**score}
+            if (context := self._context()) and context is not self._kept_context:
+                kept["context"] = context | {"recording": self.paths[0].stem}
+                self._kept_context = context
+            file.add(_ScoreText(score["lsl_time"], json.dumps(kept)))
 
     def close(self) -> None:
         file, self._file = self._file, None
@@ -90,11 +103,14 @@ class Recorder:
 
     def _create(self) -> tuple[Path, io.FileIO]:
         stem = f"{self._name}-{time.strftime('%Y%m%d-%H%M%S')}"
-        path, numbers = self._folder / f"{stem}.xdf", itertools.count(2)
-        while True:
+        for number in itertools.count(1):
+            name = f"{stem}_{number}" if number > 1 else stem
+            if self.paths:
+                name = f"{_PART.sub('', self.paths[0].stem)}-part{len(self.paths) + number}"
             with suppress(FileExistsError):
+                path = self._folder / f"{name}.xdf"
                 return path, io.FileIO(path, "x+", opener=lambda p, f: os.open(p, f, 0o600))
-            path = self._folder / f"{stem}_{next(numbers)}.xdf"
+        raise AssertionError
 
     def _healthy_file(self) -> "_BackgroundWriter | None":
         if self._file and (failure := self._file.failure):
@@ -103,16 +119,38 @@ class Recorder:
         return self._file
 
     def _stopped(self, cause: str) -> PbciError:
-        return PbciError(
+        self.failure = PbciError(
             f"Recording to {self.paths[-1]} has stopped: {cause}. What was written is kept. "
-            "Make room on the disk or choose another folder, then start again."
+            "Make room on the disk or choose another folder, then start again.",
+            code="recording_stopped",
         )
+        return self.failure
 
-    def _refusal(self, error: OSError) -> PbciError:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        return PbciError(
-            f"Cannot record in {self._folder}: {cause}. Name a writable folder with room."
-        )
+
+def parts_of(path: Path) -> list[Path]:
+    """The files of the recording that this one belongs to, in order."""
+    stem = _PART.sub("", path.stem)
+    further = path.parent.glob(f"{glob.escape(stem)}-part*.xdf")
+    numbered = {int(part[1]): each for each in further if (part := _PART.search(each.stem))}
+    paths = [path.with_name(f"{stem}.xdf"), *(numbered[number] for number in sorted(numbered))]
+    return [each for each in paths if each.is_file() and not each.is_symlink()]
+
+
+def check_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise _refusal(folder, error) from error
+
+
+def _refusal(folder: Path, error: OSError) -> PbciError:
+    cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+    return PbciError(
+        f"Cannot record in {folder}: {cause}. Name a writable folder with room.",
+        code="recording_stopped",
+    )
 
 
 class _ScoreText(Marker):

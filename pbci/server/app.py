@@ -20,7 +20,9 @@ def create_app(
     @app.post("/v1/operators", status_code=201)
     def add_operator(spec: OperatorSpec) -> OperatorSummary:
         """A model or a recording is named by its path inside the data folder."""
-        return confine(spec, service.data_dir).add_to(service).describe()
+        operator = confine(spec, service.data_dir).add_to(service)
+        app.state.calibrations.resume(operator.name)
+        return operator.describe()
 
     @app.put("/v1/operators/{id}/thresholds")
     async def set_thresholds(id: str, thresholds: Thresholds) -> OperatorSummary:

@@ -61,7 +61,14 @@ class OperatorSpec(BaseModel):
         options = ReadOptions(self.device, self.channels, self.unit, model_channels=needed)
         source = make_source(self.source, options)
         return service.add(
-            self.id, source, options, model, update_rate=self.update_rate, thresholds=thresholds
+            self.id,
+            source,
+            options,
+            model,
+            update_rate=self.update_rate,
+            thresholds=thresholds,
+            address=self.source or self.device or "",
+            model_path=Path(self.model) if self.model else None,
         )
 
     def relative_to(self, folder: Path) -> Self:

@@ -51,7 +51,7 @@ def calibrate_live(
     browser: bool,
 ) -> Path:
     """The model's file in the data folder."""
-    service = Service(data_dir=data_dir)
+    service = Service(data_dir=data_dir, keeps_sittings=False)
     service.add("default", make_source(source, options), options)
     listener = listen("127.0.0.1", port)
     app = create_app(service)
@@ -81,8 +81,9 @@ def calibrate_live(
     result = calibration.describe()
     files = ", ".join(result.recordings)
     if not calibration.model_path:
-        kept = f" The recording is kept, and `pbci calibrate` can read it: {files}" * bool(files)
-        raise PbciError((result.message or "The calibration was cancelled.") + kept)
+        kept = f" The recording is kept, and `pbci calibrate` can read it: {files}"
+        is_said = not files or (result.state == "failed" and files in (result.message or ""))
+        raise PbciError((result.message or "The calibration was cancelled.") + kept * (not is_said))
     _log(f"Recorded to {files}")
     return calibration.model_path
 

@@ -19,13 +19,16 @@ from pbci.errors import PbciError
 from pbci.messages import OperatorSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
-from pbci.recordings.recorder import Recorder
 from pbci.server.limits import MAX_OPERATORS
 from pbci.server.operators.ids import check_operator_id
 from pbci.server.operators.operator import NoAnswer, Operator
 from pbci.server.operators.registry import Registry, UnknownOperator
 from pbci.server.operators.scheduler import SCHEDULER
 from pbci.server.operators.score_outlet import ScoreOutlet
+from pbci.server.sittings.folders import Folders
+from pbci.server.sittings.keeper import Keeper
+from pbci.server.sittings.models import origin_of
+from pbci.server.sittings.sittings import Setup, Sittings
 from pbci.state import Thresholds
 
 logger = logging.getLogger(__name__)
@@ -46,11 +49,14 @@ class Service(Registry):
         score_unanchored: bool = False,
         record: Path | None = None,
         lsl_outlet: bool = False,
+        keeps_sittings: bool = True,
     ) -> None:
         super().__init__()
         if lsl_outlet:
             require_pylsl()  # at the start, even if no operator has been added yet
-        self.data_dir = data_dir  # calibrations' recordings, models and reports
+        self.data_dir, self.folders = data_dir, Folders(data_dir)
+        self.sittings: dict[str, Sittings] = {}  # by operator; replaced like `operators`
+        self._keeps_sittings, self._keeper = keeps_sittings, Keeper(lambda: self.sittings.values())
         self.operators: dict[str, Operator] = {}  # replaced, never changed: any thread may read it
         self.thresholds = thresholds or Thresholds()
         self._update_rate = update_rate
@@ -76,8 +82,10 @@ class Service(Registry):
         *,
         update_rate: float | None = None,
         thresholds: Thresholds | None = None,
+        address: str = "",
+        model_path: Path | None = None,
     ) -> Operator:
-        """From any thread, before the start or while running."""
+        """From any thread, before the start or while running. `address` is the source's."""
         check_operator_id(name)
         with self._lock:
             # Ids name folders, and most file systems ignore case.
@@ -93,25 +101,29 @@ class Service(Registry):
                 thresholds=thresholds,
                 score_unanchored=self._score_unanchored,
             )
-            operator = Operator(source, options, monitor, self.hub.publish, self.announce)
-            if self._record:
-                operator.attach(Recorder(self._record, name))
+            origin = origin_of(model_path, self.folders, name)
+            operator = Operator(source, options, monitor, self.hub.publish, self._changed, origin)
+            given = (model, origin) if model else None
+            setup = Setup(self.folders, address, given, self._record, self._keeps_sittings)
+            self.sittings = {**self.sittings, name: Sittings(operator, setup, self._keeper.notify)}
             if self._lsl_outlet:
                 operator.attach(ScoreOutlet(name))
             self.operators = {**self.operators, name: operator}
             if self._started:
                 operator.start()
                 logger.info("%s: added", name)
-        self.announce()
+        self._changed()
         return operator
 
     async def remove(self, name: str) -> None:
-        operator = self.find(name)
+        operator, sittings = self.find(name), self.sittings_at(name)
         await asyncio.to_thread(operator.stop)
+        await asyncio.to_thread(sittings.close, for_good=True)
         with self._lock:
             if self.operators.get(name) is not operator:
                 return
             self.operators = {key: each for key, each in self.operators.items() if key != name}
+            self.sittings = {key: each for key, each in self.sittings.items() if key != name}
             self.hub.forget(name)
         logger.info("%s: removed", name)
         self.announce()
@@ -119,6 +131,11 @@ class Service(Registry):
     def find(self, name: str) -> Operator:
         if operator := self.operators.get(name):
             return operator
+        raise UnknownOperator(name, self.operators)
+
+    def sittings_at(self, name: str) -> Sittings:
+        if sittings := self.sittings.get(name):
+            return sittings
         raise UnknownOperator(name, self.operators)
 
     def names(self) -> list[str]:
@@ -154,13 +171,23 @@ class Service(Registry):
             self._started = True
             for operator in self.operators.values():
                 operator.start()
+        self._keeper.start()
+
+    def suspend(self) -> None:
+        """The first step of stopping: sittings are stored as they stand."""
+        self._keeper.stop()
+        for sittings in self.sittings.values():
+            sittings.suspend()
 
     def stop(self) -> None:
+        self.suspend()
         with self._lock:
             self._started = False
         # Each waits for its source, so all wait together.
         with ThreadPoolExecutor(MAX_OPERATORS) as pool:
             list(pool.map(Operator.stop, self.operators.values()))
+        for sittings in self.sittings.values():
+            sittings.close()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -170,6 +197,10 @@ class Service(Registry):
                 yield
             finally:
                 await asyncio.to_thread(self.stop)
+
+    def _changed(self) -> None:
+        self.announce()
+        self._keeper.notify()
 
     def _update_topics(self) -> None:
         operators = self.operators

@@ -40,6 +40,7 @@ ENDED: tuple[Phase, ...] = ("done", "failed", "cancelled")
 
 _OVERDUE_SECONDS = 5.0
 _ECHO_SECONDS = 0.5
+_HELD_SECONDS = 1.5  # of a stream that returns, before its first score
 
 
 class WrongState(PbciError):
@@ -55,7 +56,10 @@ class FinishedBlock:
 class _MarkedBlocks:
     """An external task's blocks, read as the fit will read them: in the order of the stamps."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_seconds: float) -> None:
+        self._least_seconds = least_seconds
+        self._gaps: list[list[float]] = []  # the start and stop of each stretch without signal
+        self.newest_sample = -math.inf
         self.cues: list[Cue] = []
         self.now = -math.inf  # the newest stamp of a sample or a cue
         self._reader = BlockReader()
@@ -72,18 +76,38 @@ class _MarkedBlocks:
 
     @property
     def finished(self) -> list[FinishedBlock]:
-        return [
-            FinishedBlock(b.level, b.values) for b in self._reader.blocks() if b.stop <= self.now
-        ]
+        ended = (block for block in self._reader.blocks() if block.stop <= self.now)
+        return [FinishedBlock(each.level, each.values) for each in ended if self.is_usable(each)]
+
+    def is_usable(self, block: Block) -> bool:
+        """Whether it has held enough signal for a window."""
+        stop = min(block.stop, self.now)
+        lost = sum(max(0, min(stop, end) - max(block.start, start)) for start, end in self._gaps)
+        return stop - block.start - lost >= self._least_seconds
+
+    def note_signal(self, *, is_usable: bool) -> bool:
+        """True where that is news."""
+        was_usable = not self._gaps or self._gaps[-1][1] < math.inf
+        if was_usable and not is_usable:
+            self._gaps.append([self.newest_sample, math.inf])
+        elif is_usable and not was_usable:
+            self._gaps[-1][1] = self.newest_sample - _HELD_SECONDS
+        return was_usable != is_usable
 
 
 class Session:
     """`mark(text, at)` puts a marker in the recording, at local LSL time `at` or else now.
 
-    If `at` is still to come, that means now too.
+    If `at` is still to come, that means now too. A block of an external task counts only if it
+    holds `least_seconds` of signal.
     """
 
-    def __init__(self, protocol: Protocol, mark: Callable[[str, float | None], None]) -> None:
+    def __init__(
+        self,
+        protocol: Protocol,
+        mark: Callable[[str, float | None], None],
+        least_seconds: float = 0.0,
+    ) -> None:
         self.protocol = protocol  # gains its `paces` when the staircase ends
         self.is_external = protocol.is_external
         self.state: Phase = "listening" if self.is_external else "ready"
@@ -100,7 +124,9 @@ class Session:
         self._next: dict[tuple[int, ...], PlannedBlock] = {}  # a cache: status is asked often
         self._start = self._stop = 0.0  # of the block under way, in local time
         self._values: dict[str, float] = {}
-        self._marked = _MarkedBlocks()
+        self._marked = _MarkedBlocks(least_seconds)
+        self._before_restart: list[FinishedBlock] = []
+        self.last_marker: str | None = None  # of an external task, with what became of it
         self._lag = 0.0  # local time minus the samples' stamps
 
     @property
@@ -131,8 +157,24 @@ class Session:
 
     @property
     def can_finish(self) -> bool:
-        levels = {*self.counts, self.level if self.is_external else None}
+        block = self._marked.under_way()
+        levels = {*self.counts, block.level if block and self._marked.is_usable(block) else None}
         return self.state in RECORDING and len(levels - {"baseline", None}) >= 2
+
+    def take_up(self, finished: list[FinishedBlock], discarded: int, *, is_fitting: bool) -> None:
+        """Where a run stood when the service went away."""
+        self.finished, self._before_restart, self.discarded = (
+            list(finished),
+            finished,
+            discarded + 1,
+        )
+        self.state, self.message = "paused", "The service was restarted."
+        if is_fitting:
+            self.state, self.message = "fitting", None
+
+    def note_signal(self, *, is_usable: bool) -> None:
+        if self._marked.note_signal(is_usable=is_usable) and self.is_external:
+            self._count_marked()
 
     def start_block(self, at: float) -> None:
         self._expect("start a block", "ready")
@@ -195,6 +237,7 @@ class Session:
 
     def advance(self, local: float, stamp: float) -> None:
         """Samples have come up to `stamp`, at `local` time."""
+        self._marked.newest_sample = stamp
         if self.state == "block" and local > self._stop + _OVERDUE_SECONDS:
             self.pause("The block was not ended in time.")
         elif self.state == "listening":
@@ -209,7 +252,11 @@ class Session:
         task = EXTERNAL_TASKS.get(self.protocol.task)
         if task and task.is_log_row(marker.text):
             return []
-        if not (cue := self.labelling.cue(marker)):
+        cue = self.labelling.cue(marker)
+        if task:
+            remark = cue.advice if cue else "It names no level, and opens no block."
+            self.last_marker = f"`{marker.text:.80}`. {remark}".strip()
+        if not cue:
             return [marker]
         ignored = Marker(marker.stamp, f"{marker.text} (ignored)")
         if not (task and self.state in RECORDING):
@@ -229,7 +276,7 @@ class Session:
         if self.can_finish:
             self.finish()
         else:
-            self.end("failed", "The marker `finish` came before there were blocks of two levels.")
+            self.last_marker = "`finish`. It came before there were usable blocks of two levels."
         return [Marker(marker.stamp, "end"), ignored if cue.action == "open" else marker]
 
     def _expect(self, step: str, *states: Phase) -> None:
@@ -270,7 +317,8 @@ class Session:
 
     def _count_marked(self) -> None:
         block = self._marked.under_way()
-        self.finished, self.level = self._marked.finished, block.level if block else None
+        self.finished = [*self._before_restart, *self._marked.finished]
+        self.level = block.level if block else None
 
     def _is_echo(self, cue: Cue) -> bool:
         """The task's stream is heard twice if the source listens to it as well."""

@@ -1,4 +1,4 @@
-"""The experimenter's console: the pages, and the routes for calibrations, models and recordings."""
+"""The experimenter's console: the pages, and the routes for sittings and their files."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -13,7 +13,8 @@ from pbci.server.console.calibrations import Calibrations
 from pbci.server.console.operator_routes import operator_routes
 from pbci.server.console.pages import install_pages
 from pbci.server.console.recording_routes import recording_routes
-from pbci.server.console.recording_store import RecordingStore
+from pbci.server.console.sitting_routes import sitting_routes
+from pbci.server.console.worker import Reports
 from pbci.server.service import Service
 
 __all__ = ["install", "install_pages"]
@@ -22,13 +23,13 @@ __all__ = ["install", "install_pages"]
 def install(app: FastAPI, service: Service) -> None:
     """Add the console to the application. Sets `app.state.calibrations`."""
     calibrations = app.state.calibrations = Calibrations(service)
-    recordings = RecordingStore(service)
+    reports = Reports()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
+        await asyncio.to_thread(service.suspend)
         await asyncio.to_thread(calibrations.close)
-        await asyncio.to_thread(recordings.close)
 
     @app.exception_handler(WrongState)
     async def conflict(request: Request, error: WrongState) -> JSONResponse:
@@ -37,6 +38,7 @@ def install(app: FastAPI, service: Service) -> None:
     router = APIRouter(lifespan=lifespan)
     router.include_router(calibration_routes(calibrations))
     router.include_router(operator_routes(calibrations))
-    router.include_router(recording_routes(recordings))
+    router.include_router(recording_routes(service, reports))
+    router.include_router(sitting_routes(calibrations, reports))
     app.include_router(router)
     install_pages(app)

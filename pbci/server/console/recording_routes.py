@@ -2,22 +2,30 @@
 
 import asyncio
 import threading
+import time
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import Field
 
+from pbci.server.console import recording_store as store
 from pbci.server.console.pages import REPORT_HEADERS
-from pbci.server.console.recording_store import (
-    RecordingStatus,
-    RecordingStore,
-    StoredRecording,
-    has_current_report,
-    report_path,
-    update_report,
-)
+from pbci.server.console.recording_store import StoredRecording
+from pbci.server.console.worker import Reports
 from pbci.server.http.schemas import Strict
+from pbci.server.service import Service
+
+
+@dataclass(frozen=True)
+class RecordingStatus:
+    """This sitting's last. It has no `id` until the stream's first samples come."""
+
+    active: bool = False
+    id: str | None = None
+    seconds: float | None = None
 
 
 class NewRecording(Strict):
@@ -26,43 +34,53 @@ class NewRecording(Strict):
     )
 
 
-def recording_routes(store: RecordingStore) -> APIRouter:
+def recording_routes(service: Service, reports: Reports) -> APIRouter:
     router = APIRouter(prefix="/v1/operators/{id}", tags=["recordings"])
-    one_report_at_a_time = asyncio.Lock()  # each holds a whole recording in memory
+    switching = threading.Lock()
+
+    def status(name: str) -> RecordingStatus:
+        if not (recording := service.sittings_at(name).recording):
+            return RecordingStatus()
+        paths, is_active = recording.recorder.paths, recording.is_attached
+        seconds = round(time.monotonic() - recording.started, 1) if is_active else None
+        return RecordingStatus(is_active, paths[-1].stem if paths else None, seconds)
 
     async def report_file(name: str, recording: str, suffix: str) -> Path:
-        path = await asyncio.to_thread(store.find, name, recording)
-        if not await asyncio.to_thread(has_current_report, path):
-            ended = threading.Event()
-            try:
-                async with one_report_at_a_time:
-                    await asyncio.to_thread(update_report, path, lambda: not ended.is_set())
-            except asyncio.CancelledError:  # by a service that shuts down
-                ended.set()
-                raise HTTPException(503, "The service is stopping. Use `pbci report`.") from None
-        return report_path(path, suffix)
+        found = await asyncio.to_thread(store.recordings_at, service.folders, service.find(name))
+        if recording not in found:
+            raise HTTPException(404, f"{name} has no recording {recording!r}. See its /recordings.")
+        path, _ = found[recording]
+        if not await asyncio.to_thread(store.has_current_report, path):
+            await reports.make(partial(store.update_report, path))
+        return store.report_path(path, suffix)
 
     @router.get("/recording")
     async def read_recording(id: str) -> RecordingStatus:
         """Whether a recording started here is running, and for how many `seconds`."""
-        return store.status(id)
+        return status(id)
 
     @router.post("/recording/start")
     def start_recording(id: str, new: NewRecording | None = None) -> RecordingStatus:
-        """Record the EEG, markers and scores into the operator's folder."""
-        store.start(id, new.name if new else None)
-        return store.status(id)
+        """Record the EEG, markers and scores into the participant's folder, or the operator's."""
+        with switching:
+            if status(id).active:
+                raise HTTPException(409, f"{id} is being recorded already. Stop that first.")
+            service.sittings_at(id).start_recording(new.name if new else None)
+        return status(id)
 
     @router.post("/recording/stop")
     def stop_recording(id: str) -> RecordingStatus:
         """Answers once the file is whole."""
-        store.stop(id)
-        return store.status(id)
+        with switching:
+            if not status(id).active:
+                raise HTTPException(409, f"{id} is not being recorded. Start a recording first.")
+            service.sittings_at(id).stop_recording()
+        return status(id)
 
     @router.get("/recordings")
     def list_recordings(id: str) -> list[StoredRecording]:
         """Newest first, calibrations included. `report` says that one is ready."""
-        return store.entries(id)
+        return store.entries(service.folders, service.find(id))
 
     @router.get("/recordings/{recording}/report.html", response_class=HTMLResponse)
     async def read_recording_report(id: str, recording: str) -> FileResponse:

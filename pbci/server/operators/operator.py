@@ -1,13 +1,14 @@
-"""One person being monitored: a source and a monitor, run a step at a time."""
+"""The place where people are monitored: a source and a monitor, run a step at a time."""
 
 import logging
 import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from typing import TypeVar
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from pbci.acquisition.clock import local_clock
 from pbci.acquisition.devices.simulator import SimulatedOperator, SimulatorSource
@@ -16,7 +17,7 @@ from pbci.acquisition.source import ReadOptions, Source, SourceEvent, Trouble
 from pbci.datatypes import Chunk, Contact, Loss, Marker, StreamInfo
 from pbci.dsp.frontend import Frontend
 from pbci.errors import PbciError
-from pbci.messages import OperatorMessage, OperatorSummary, Score, StreamSummary
+from pbci.messages import OperatorMessage, OperatorSummary, Reason, Score, StreamSummary
 from pbci.monitor import Monitor
 from pbci.pipelines.model import Model
 from pbci.server.operators.call_queue import CallQueue
@@ -24,11 +25,13 @@ from pbci.server.operators.freshness import SILENCE_SECONDS, Bursts, Freshness
 from pbci.server.operators.problems import Problems
 from pbci.server.operators.scheduler import SCHEDULER
 from pbci.server.operators.sinks import Sink, Sinks
+from pbci.server.operators.sitting import Origin, Sitting
 from pbci.state import Thresholds
 
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
+CALL_TIMEOUT_SECONDS = 30.0
 _HEARTBEAT_SECONDS = 0.5
 _STUCK_SECONDS = 2.0
 
@@ -51,9 +54,15 @@ class Operator:
         monitor: Monitor,
         publish: Callable[[list[OperatorMessage]], None],
         changed: Callable[[], None] = lambda: None,
+        origin: Origin | None = None,
     ) -> None:
         self.name = monitor.operator
         self.monitor = monitor
+        monitor.before_fitting = SCHEDULER.step_aside
+        thresholds = monitor.tracker.thresholds
+        self.sitting = Sitting(
+            None, monitor.model, origin or Origin(), monitor.adaptation, thresholds
+        )
         self.simulation: SimulatedOperator | None = (
             source.operator if isinstance(source, SimulatorSource) else None
         )
@@ -71,7 +80,7 @@ class Operator:
         self._calls = CallQueue(self.name, self._wake)
         self._freshness, self._bursts = Freshness(), Bursts()
         self._last_current = self._last_score = self._last_progress = time.monotonic()
-        self._adaptation = monitor.adaptation
+        self._early_markers: list[str] = []
         self._has_started = self._is_stopping = False
         self._stopped = threading.Event()
 
@@ -94,19 +103,22 @@ class Operator:
         return time.monotonic() - self._last_progress > _STUCK_SECONDS
 
     def describe(self) -> OperatorSummary:
-        model, latest, thresholds = self.monitor.model, self.latest, self.monitor.tracker.thresholds
+        sitting, latest = self.sitting, self.latest
+        model, thresholds = sitting.model, sitting.thresholds
         return {
             "id": self.name,
             "stream": _summarize(self.info) if self.info else None,
-            "model": model.describe() if model else None,
+            "model": sitting.model_summary,
             "verdict": model.validation.verdict if model else None,
             "state": latest["state"] if latest and not self.is_stuck else "unknown",
             "problem": self.problems.current,
             "update_rate": self.monitor.update_rate,
             "thresholds": thresholds.model_dump(exclude={"follow"}),  # released as numbers only
             "follow": thresholds.follow,
-            "agreement": self.monitor.agreement,
-            "learnt": self.monitor.learnt,
+            "agreement": sitting.adaptation.agreement,
+            "learnt": len(sitting.adaptation.blocks),
+            "sitting": sitting.summary,
+            "anchor": sitting.anchor,
         }
 
     def mark(self, text: str, at: float | None = None) -> Future[Marker]:
@@ -120,29 +132,59 @@ class Operator:
 
         return self.call(add)
 
-    def use_model(self, model: Model | None) -> Future[None]:
+    def mark_when_live(self, text: str) -> None:
+        """Add a marker at the next sample, on whatever clock that comes."""
+        self.call(lambda: self._early_markers.append(text))
+
+    def use_model(
+        self, model: Model | None, origin: Origin | None = None, sitting: str | None = None
+    ) -> Future[None]:
+        """With a sitting's id, only if that is still under way."""
+
         def use() -> None:
-            self.monitor.use_model(model)
-            if self._frontend:
-                self.problems.resume_scoring()
-            self._changed()
+            if sitting in (None, self.sitting.id):
+                self.monitor.use_model(model)
+                self._change(model=model, origin=origin or Origin())
+                if self._frontend:
+                    self.problems.resume_scoring()
 
         return self.call(use)
+
+    def restore(self, sitting: Sitting) -> None:
+        """Before the start, or on the operators' thread."""
+        self.monitor.begin(sitting.model, sitting.adaptation, sitting.thresholds)
+        self.sitting = replace(sitting, adaptation=self.monitor.adaptation)
+
+    def begin(self, sitting: Sitting, ending: Iterable[Sink], beginning: Sink) -> Future[None]:
+        """In one step, so that no sample or score falls to the wrong person."""
+
+        def begin() -> None:
+            self.restore(sitting)
+            for sink in ending:
+                self._sinks.drop(sink)
+            self._early_markers.clear()
+            self._attach(beginning)
+            self.problems.end("recording_stopped")
+            if self._frontend:
+                self.problems.resume_scoring()
+                if self.latest and self.latest["reason"] != "no_signal":
+                    reason: Reason = "warming_up" if sitting.model else "no_model"
+                    withheld = self.monitor.withhold(reason)
+                    withheld["quality"] = self.latest["quality"]
+                    self._note(self._publish_current([withheld], None))
+            self._changed()
+
+        return self.call(begin)
 
     def set_thresholds(self, thresholds: Thresholds) -> Future[None]:
         def use() -> None:
             self.monitor.tracker.thresholds = thresholds
-            self._changed()
+            self._change(thresholds=thresholds)
 
         return self.call(use)
 
     def attach(self, sink: Sink) -> Future[None]:
-        def add() -> None:
-            if self.info:
-                sink.start(self.info)
-            self._sinks.add(sink)
-
-        return self.call(add)
+        return self.call(lambda: self._attach(sink))
 
     def detach(self, sink: Sink) -> Future[None]:
         """Also closes the sink."""
@@ -150,6 +192,13 @@ class Operator:
 
     def call(self, function: Callable[[], T]) -> Future[T]:
         return self._calls.submit(function)
+
+    def result_of(self, call: Future[T]) -> T:
+        try:
+            return call.result(CALL_TIMEOUT_SECONDS)
+        except TimeoutError:
+            call.cancel()  # or it would happen unannounced, whenever the thread wakes
+            raise NoAnswer(self.name) from None
 
     @property
     def _frontend(self) -> Frontend | None:
@@ -160,6 +209,11 @@ class Operator:
     @property
     def _is_behind(self) -> bool:
         return bool(self._events or self._seconds)
+
+    def _attach(self, sink: Sink) -> None:
+        if self.info:
+            sink.start(self.info)
+        self._sinks.add(sink)
 
     def _wake(self) -> None:
         SCHEDULER.wake(self._step)
@@ -200,9 +254,15 @@ class Operator:
                 self._send_heartbeat()
         except Exception as error:
             self.problems.fail(error)
-        if self._adaptation is not self.monitor.adaptation:
-            self._adaptation = self.monitor.adaptation
-            self._changed()
+        self._follow_adaptation()
+
+    def _follow_adaptation(self) -> None:
+        if self.sitting.adaptation is not self.monitor.adaptation:
+            self._change()
+
+    def _change(self, **changes: Any) -> None:
+        self.sitting = replace(self.sitting, adaptation=self.monitor.adaptation, **changes)
+        self._changed()
 
     def _handle(self, event: SourceEvent) -> None:
         match event:
@@ -242,6 +302,8 @@ class Operator:
         assert self.info
         self._seconds.extend(chunk.split(math.ceil(self.info.rate)))
         self.samples_received += len(chunk)
+        while self._early_markers:
+            self._handle(Marker(float(chunk.stamps[0]), self._early_markers.pop(0)))
         self._freshness.arrived(float(chunk.stamps[-1]), self._reader.arrival)
         self._check_bursts(self._reader.arrival)
 
@@ -255,6 +317,7 @@ class Operator:
     def _score(self, chunk: Chunk, info: StreamInfo) -> None:
         try:
             messages = list(self.monitor.push(chunk, self._is_current))
+            self._follow_adaptation()  # first, so that whoever sees a marker sees its effect
             self._note(self._publish_current(messages, self._reader.arrival))
             if self._is_current(float(chunk.stamps[-1])):
                 self._last_current = time.monotonic()

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from pbci.errors import PbciError
+from pbci.errors import Code, PbciError
 
 logger = logging.getLogger(__name__)
 
@@ -17,6 +17,7 @@ class Problems:
         self.current: str | None = None
         self.of_scoring: str | None = None  # outlasts the source's passing troubles
         self.faults = 0
+        self._last: PbciError | None = None
         self._operator, self._changed, self._report = operator, changed, report
 
     def note(self, trouble: str) -> None:
@@ -34,11 +35,19 @@ class Problems:
             else PbciError(f"Internal error: {error!r}", code="internal")
         )
         message, expected = str(fault), fault is error
-        self.faults += 1
+        self.faults, self._last = self.faults + 1, fault
         if message != self.current:
             logger.error("%s: %s", self._operator, message, exc_info=None if expected else error)
             self._set(message)
             self._report(fault)
+
+    def has(self, code: Code) -> bool:
+        return bool(self._last and self._last.code == code and str(self._last) == self.current)
+
+    def end(self, code: Code) -> None:
+        """A fault of this kind is over."""
+        if self.has(code):
+            self.end_trouble()
 
     def fail_scoring(self, error: Exception) -> None:
         self.fail(error)

@@ -50,6 +50,12 @@ class Scheduler:
                 self._woken[step] = None
                 self._changed.notify()
 
+    def step_aside(self) -> None:
+        """From a step that has long work ahead: it keeps its thread, and the others go on."""
+        with self._changed:
+            if self._worker is threading.current_thread():
+                self._start_worker()
+
     def has_waiting(self) -> bool:
         """Whether a step waits for its turn. One that is stuck does not count."""
         with self._changed:

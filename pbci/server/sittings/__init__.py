@@ -1,0 +1,1 @@
+"""Participants, and their sittings: whose the signal is, and what survives a restart."""
