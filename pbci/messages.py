@@ -12,8 +12,9 @@ Reason = Literal[
     "warming_up", "baseline", "no_model", "no_signal", "poor_signal", "artifact", "unfamiliar"
 ]
 ChannelStatus = Literal[
-    "good", "flat", "railed", "noisy", "mains", "contact", "bridged", "test_signal", "white_noise"
-]
+    "good", "flat", "railed", "noisy", "mains", "contact", "bridged", "test_signal", "white_noise",
+    "repeating",
+]  # fmt: skip
 
 
 class Event(TypedDict):

@@ -21,6 +21,7 @@ export const FAULTS = {
   bridged: ["Bridged", "Gel or saline joins these electrodes. Dry the skin between them."],
   contact: ["Poor contact", "The headset itself reports it. Press gently, and wet the sensor."],
   test_signal: ["Test signal", "This is a generated wave, not EEG. Switch the amplifier's test or calibration mode off."],
+  repeating: ["Repeating", "The same samples come again and again. Restart the amplifier's driver, or the program that sends them."],
   white_noise: ["Plain noise", "This is noise, not EEG. Check that the leads are plugged in, and that the stream is the headset's."],
 };
 
