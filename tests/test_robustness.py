@@ -365,3 +365,16 @@ def test_scoring_looks_at_no_marker_but_baseline(model, monitoring_recording):
         workloads(model, replace(monitoring_recording, markers=lying)),
         workloads(model, monitoring_recording),
     )
+
+
+@pytest.mark.parametrize("samples", [33, 500, 2000])
+def test_a_stuck_drivers_loop_gets_no_score(model, monitoring_recording, samples):
+    def stuck(data, t, rng):
+        data[:, 2500:6000] = data[:, 2500 - samples + np.arange(3500) % samples]
+
+    recording = altered(monitoring_recording, stuck)
+    scores = messages_of("score", model, recording)
+    assert all(m["workload"] is None for m in scores if 10.8 < m["t"] < 28)
+    assert scores[-1]["workload"] is not None
+    qualities = messages_of("quality", model, recording)
+    assert any(set(m["channels"].values()) == {"repeating"} for m in qualities)

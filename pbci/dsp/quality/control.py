@@ -9,6 +9,7 @@ from pbci.datatypes import Array
 from pbci.dsp.interpolation import repair_matrix
 from pbci.dsp.quality.artifacts import SECONDS, ArtifactDetector, Artifacts
 from pbci.dsp.quality.channel_check import ChannelCheck
+from pbci.dsp.quality.loop_check import LoopCheck
 from pbci.dsp.quality.spectrum_check import SpectrumCheck
 from pbci.dsp.spatial import AverageReference
 from pbci.dsp.windows import Recent
@@ -52,6 +53,8 @@ class QualityControl:
         self._check = ChannelCheck(raw_rate, has_common_mode=average_reference)
         self._detect = ArtifactDetector(labels, rate)
         self._spectrum = SpectrumCheck(rate)
+        self._loop = LoopCheck(raw_rate)
+        self._looped_at = -np.inf
         self._checked_at = 0.0
         self._faults: dict[int, tuple[float, ChannelStatus]] = {}  # each row's latest, and when
         self._all_good: dict[str, ChannelStatus] = dict.fromkeys(labels, "good")
@@ -71,6 +74,7 @@ class QualityControl:
         """
         self._raw.add(raw)
         self._clean.add(clean)
+        self._loop.push(raw)
         if missing or now - self._checked_at >= _CHECK_SECONDS - 1e-6:
             self._check_channels(now, contact, missing)
         self._spectrum.push(clean)
@@ -81,6 +85,8 @@ class QualityControl:
 
     def _check_channels(self, now: float, contact: Mapping[str, float], missing: list[int]) -> None:
         self._checked_at = now
+        if self._loop.is_looping():
+            self._looped_at = now
         count, clean = len(self._labels), self._clean.read()
         levels = [contact.get(label, 1.0) for label in self._labels] if contact else [1.0]
         statuses = self._check(self._raw.read(), clean, levels)
@@ -124,6 +130,8 @@ class QualityControl:
         if not_eeg:
             channels = channels | {self._labels[row]: status for row, status in not_eeg.items()}
             score *= 1 - len(not_eeg) / len(channels)
+        elif self._checked_at - self._looped_at < SECONDS:  # a test signal may repeat as well
+            score, channels, reason = 0.0, dict.fromkeys(self._labels, "repeating"), "poor_signal"
         return SignalQuality(score, channels, self._left_out, artifacts, reason, not not_eeg)
 
 
