@@ -25,6 +25,17 @@ def events(scenario):
             yield 3600 * hours + 60 * minutes + seconds, plugin, command
 
 
+def test_the_scenario_speaks_english_and_leaves_time_to_answer():
+    scenario = list(events((shipped("calibration") / "openmatb.txt").read_text()))
+    commands = [command for _, plugin, command in scenario if plugin == "communications"]
+    assert commands[:2] == [["voicegender", "male"], ["voiceidiom", "english"]]
+    prompts = [time for time, _, command in scenario if command[0] == "radioprompt"]
+    ends = [time for time, _, command in scenario if command == ["marker", "end"]]
+    for time in prompts:  # each lasts 18 s
+        assert min(other for other in prompts + ends if other > time) - time >= 18 + 5
+        assert min(end for end in ends if end > time) - time >= 18 + 12
+
+
 def test_the_scenario_has_every_combination_and_its_level_is_the_number_of_subtasks():
     running, blocks, times = set(), Counter(), []
     for time, plugin, (name, *value) in events(
