@@ -13,7 +13,7 @@ import logging
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from pydantic import BaseModel, ConfigDict
 
@@ -51,7 +51,10 @@ class Broker:
         except ImportError as error:
             raise PbciError("--nats needs a package: pip install 'nats-py>=2.17'.") from error
         self._make_client = Client
-        self._url = url if "://" in url else f"nats://{url}"
+        scheme, _, rest = url.partition("://") if "://" in url else ("nats", "", url)
+        login, _, host = rest.rpartition("@")
+        self._url = f"{scheme}://{host}"
+        self._logins = _logins_in(login)
         self._address = _address_in(self._url)
         self._last_error: Exception | None = None
         self.client: Client | None = None  # while connected
@@ -68,6 +71,8 @@ class Broker:
                 await self._connect(client, use)
             except Exception as error:
                 self._last_error = self._last_error or error
+                if "authorization" in str(self._last_error).casefold():
+                    self._logins.reverse()
             finally:
                 was_connected, self.client = self.client is not None, None
                 with suppress(Exception):
@@ -91,6 +96,7 @@ class Broker:
 
         await client.connect(
             self._url,
+            **self._logins[0],
             error_cb=note_error,
             closed_cb=note_close,
             allow_reconnect=False,
@@ -103,8 +109,14 @@ class Broker:
         await first_completed(use(client), closed.wait())
 
 
+def _logins_in(login: str) -> list[dict[str, Any]]:
+    """With escapes such as `%2F` decoded, which nats-py does not do; and as it is written."""
+    user, colon, password = login.partition(":")
+    written = {"user": user, "password": password} if colon else {"token": user or None}
+    return [{key: value and unquote(value) for key, value in written.items()}, dict(written)]
+
+
 def _address_in(url: str) -> str:
-    """Host and port alone, since the rest may hold a password."""
     with suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme in ("nats", "tls") and parts.hostname:

@@ -1,5 +1,6 @@
 """Services and a gateway, through a real NATS server on loopback."""
 
+import asyncio
 import json
 import os
 import shutil
@@ -149,3 +150,22 @@ def test_topics_markers_and_names_through_a_gateway(processes, publishing):
 
         first.http.delete("/v1/operators/pilot")
         wait_until(lambda: "pilot" not in listed())
+
+
+@pytest.mark.parametrize(
+    ("password", "written"), [("a/b@c", "a%2Fb%40c"), ("1/b", "1/b"), ("a%2Fb", "a%2Fb")]
+)
+def test_a_password_may_hold_any_character(processes, password, written):
+    _, port = start_nats(processes, -1, "--user", "lab", "--pass", password)
+
+    async def connect():
+        connected = asyncio.Event()
+
+        async def use(client):
+            connected.set()
+
+        task = asyncio.create_task(Broker(f"lab:{written}@127.0.0.1:{port}").stay_connected(use))
+        await asyncio.wait_for(connected.wait(), 20)
+        task.cancel()
+
+    asyncio.run(connect())
