@@ -18,6 +18,8 @@ from pbci.acquisition.source import SourceUnavailable
 from pbci.errors import PbciError
 
 SESSION_LIMIT = -32019
+INTERNAL_ERROR = -32000
+NO_RAW_EEG = (-32002, -32016, -32024, -32027, -32232)  # a new session would be refused too
 
 _CONNECT_SECONDS = 3.0
 _REPLY_SECONDS = 15.0  # some calls wait for Emotiv's cloud

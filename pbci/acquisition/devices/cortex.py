@@ -17,6 +17,8 @@ from pbci.acquisition.channels.profiles import Profile
 from pbci.acquisition.clock import local_clock
 from pbci.acquisition.devices._cortex_rpc import (
     APPROVAL,
+    INTERNAL_ERROR,
+    NO_RAW_EEG,
     SESSION_LIMIT,
     CortexError,
     CortexLink,
@@ -37,6 +39,8 @@ _BEST_CONTACT = 4
 _ENDING_WARNINGS = (0, 1, 103)  # streams stopped, session closed, no data from the headset
 _SHORT_SESSION_SECONDS = 60.0  # of EEG
 _MOST_SHORT_SESSIONS = 3  # in a row
+_SUBSCRIBE_TRIES = 5
+_SUBSCRIBE_PAUSE_SECONDS = 0.5
 _SCAN_SECONDS = 25.0  # a scan takes about 20 s, so ask for no other meanwhile
 _RESTART = "To spare the licence, pbci opens no further session until this operator is restarted."
 _SILENT = "The Emotiv headset has stopped sending. Check its battery and range."
@@ -198,15 +202,20 @@ class CortexSource(Source):
         else:
             self._session, self._has_debited = {**access, "session": session["id"]}, False
 
-    def _subscribe(self, link: CortexLink) -> dict[str, list[Any]]:
+    def _subscribe(self, link: CortexLink, tries: int = _SUBSCRIBE_TRIES) -> dict[str, list[Any]]:
         try:
             reply = link.call("subscribe", **self._session, streams=["eeg", "dev"])
             for failure in reply.get("failure", ()):
                 if failure["streamName"] == "eeg":
                     raise link.refusal("raw EEG", failure)
         except CortexError as error:
-            self._refusal = str(error)
-            raise
+            if error.number in NO_RAW_EEG:
+                self._refusal = str(error)
+                raise
+            if error.number != INTERNAL_ERROR or tries == 1:
+                raise SourceUnavailable(str(error)) from error
+            time.sleep(_SUBSCRIBE_PAUSE_SECONDS)  # asking again is free, and a new session is not
+            return self._subscribe(link, tries - 1)
         return {each["streamName"]: each["cols"] for each in reply["success"]}
 
 

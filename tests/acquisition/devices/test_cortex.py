@@ -288,3 +288,11 @@ def test_what_is_missing_is_named_before_connecting(credentials, monkeypatch, tm
     assert "Cannot read a certificate" in refusal(f"cortex:?ca={tmp_path / 'absent.pem'}")
     monkeypatch.delenv("EMOTIV_CLIENT_SECRET")
     assert "EMOTIV_CLIENT_SECRET" in refusal(None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("code", "sessions"), [(-32000, 1), (-32007, 2)])
+def test_an_error_that_passes_does_not_stop_the_operator(credentials, code, sessions):
+    with launcher(subscribe=error(code)) as (spec, server), reading(spec) as events:
+        events.until(lambda: events.count, timeout=20)
+    assert server._activated == sessions
