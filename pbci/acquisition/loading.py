@@ -1,7 +1,10 @@
 """A recording from disk, in pbci's own conventions."""
 
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from pbci.acquisition.channels.layout import find_layout
 from pbci.acquisition.channels.profiles import find_profile
@@ -10,6 +13,7 @@ from pbci.acquisition.source import ReadOptions
 from pbci.datatypes import Marker, Recording
 from pbci.recordings import read_recording
 from pbci.recordings.choices import split_choices
+from pbci.recordings.markers import merge_routes
 
 
 def load_recording(path: Path, options: ReadOptions | None = None) -> Recording:
@@ -35,19 +39,35 @@ def lay_out(declared: Recording, options: ReadOptions, *, in_place: bool = False
             markers = [Marker(marker.stamp / per_second, marker.text) for marker in markers]
     triggers = Triggers(layout.triggers, layout.mask)
     codes, warnings = triggers.decode_all(samples), triggers.warnings
+    words = codes
     if declared.plain_markers is not None:  # a table stands for the trigger codes too
-        plain, codes, warnings = [*declared.plain_markers, *codes], [], []
-    elif codes and layout.mask is None:
-        plain = markers + Triggers(layout.triggers, WHOLE_WORDS).decode_all(samples)
+        own, codes, warnings = list(declared.plain_markers), [], []
     else:
-        plain = markers + codes
+        own, codes = markers, _without_named(codes, markers, layout.info.rate)
+        if words and layout.mask is None:
+            words = Triggers(layout.triggers, WHOLE_WORDS).decode_all(samples)
+    merged, plain = merge_routes([markers, codes]), merge_routes([own, words])
     return Recording(
         replace(layout.info, warnings=(*layout.info.warnings, *warnings)),
         layout.apply(samples, in_place=in_place),
-        _in_order(markers + codes),
-        None if plain == markers + codes else _in_order(plain),
+        tuple(merged),
+        None if plain == merged else tuple(plain),
     )
 
 
-def _in_order(markers: list[Marker]) -> tuple[Marker, ...]:
-    return tuple(sorted(markers, key=lambda marker: marker.stamp))
+def _without_named(codes: list[Marker], markers: list[Marker], rate: float) -> list[Marker]:
+    """Drops a code that says nothing new: each time, a marker on its sample gives it a name."""
+    if not markers:
+        return codes
+    markers = sorted(markers, key=lambda marker: marker.stamp)
+    stamps = np.array([marker.stamp for marker in markers])
+    meanings: defaultdict[str, set[str]] = defaultdict(set)  # the codes that come with each name
+    names = []
+    for code in codes:
+        first, last = np.searchsorted(stamps, [code.stamp - 1.5 / rate, code.stamp + 1.5 / rate])
+        names.append({marker.parse()[0] for marker in markers[first:last]} - {code.text})
+        for name in names[-1]:
+            meanings[name].add(code.text)
+    pairs = zip(codes, names, strict=True)
+    needed = {code.text for code, found in pairs if all(len(meanings[x]) > 1 for x in found)}
+    return [code for code in codes if code.text in needed]

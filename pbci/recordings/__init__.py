@@ -9,6 +9,7 @@ from pbci.recordings import bids
 from pbci.recordings.choices import split_choices
 from pbci.recordings.formats import Format, all_formats
 from pbci.recordings.limits import MAX_FILE_BYTES
+from pbci.recordings.pauses import with_gaps
 from pbci.util.textfiles import open_binary
 
 _HINTS = {
@@ -29,7 +30,8 @@ def read_recording(path: Path, usual_rate: float = 0.0) -> Recording:
         own = replace(own, markers="")  # `#markers=` then speaks of the table
     own.allow(path, *file_format.choices)
     try:
-        return bids.with_tables(file_format.read(path, own), path, choices.markers)
+        # BIDS counts stored samples, so its events are placed before the gaps are opened.
+        return with_gaps(bids.with_tables(file_format.read(path, own), path, choices.markers))
     except MemoryError:
         raise PbciError(f"{path} does not fit in memory. Split the recording.") from None
 

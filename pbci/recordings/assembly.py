@@ -1,4 +1,4 @@
-"""Joins what a reader found into a recording, and warns of gaps and misplaced markers."""
+"""Joins what a reader found into a recording, and warns of misplaced markers."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,14 +7,13 @@ import numpy as np
 
 from pbci.datatypes import Chunk, Marker, Recording, StreamInfo
 from pbci.errors import PbciError
-from pbci.recordings.timestamps import gap_warnings
 
-_INSTANT_SECONDS = 0.02  # exporters give an event without a duration the length of one sample
+INSTANT_SECONDS = 0.02  # exporters give an event without a duration the length of one sample
 
 
 def with_duration(name: str, seconds: float | None) -> str:
     """The text of a marker. An instant gets no duration, so that its block lasts until the next."""
-    is_span = seconds is not None and _INSTANT_SECONDS < seconds < np.inf
+    is_span = seconds is not None and INSTANT_SECONDS < seconds < np.inf
     return f"{name} duration={seconds:.12g}" if is_span else name
 
 
@@ -26,7 +25,7 @@ def assemble(
         raise PbciError(f"{info.name} holds no samples. Check that the recording was saved whole.")
     stamps = samples.stamps
     kept = sorted((m for m in markers if m.text and np.isfinite(m.stamp)), key=lambda m: m.stamp)
-    notes = [*info.warnings, *warnings, *gap_warnings(stamps)]
+    notes = [*info.warnings, *warnings]
     if kept and not any(stamps[0] - 60 <= marker.stamp <= stamps[-1] + 60 for marker in kept):
         notes.append(
             f"The markers start {kept[0].stamp - stamps[0]:+.0f} s from the EEG's first sample and "

@@ -9,13 +9,12 @@ from pbci.datatypes import GAP_SECONDS, Channel, Marker, Recording
 from pbci.errors import PbciError
 from pbci.recordings.events import events_in
 from pbci.recordings.named_table import NamedTable, Row
-from pbci.recordings.timestamps import place_by_count
+from pbci.recordings.pauses import is_break
 
 OWN_MARKERS = "file"  # as `#markers=file`: the recording's markers, not the table's
 
 _RECORDING = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_eeg(\.\w+)", re.I)
 _MAIN_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".xdf", ".gdf")
-_TIMED_SUFFIXES = (".edf", ".bdf", ".xdf")  # in the others, onsets count stored samples only
 _NOT_RAW = {"derivatives", "sourcedata", "code"}
 _DEPTH = 4  # folders from eeg up to the data set's root, through session and subject
 _MOST_LISTED = 3
@@ -50,7 +49,8 @@ def find_table(path: Path, kind: str) -> Path | None:
         return None
     entities = set(path.name.split("_")[:-1])
     for folder in path.absolute().parents[:_DEPTH]:
-        tables = {each: set(each.name.split("_")[:-1]) for each in folder.glob(f"*_{kind}.tsv")}
+        found = (*folder.glob(f"*_{kind}.tsv"), *folder.glob(f"{kind}.tsv"))
+        tables = {each: set(each.name.split("_")[:-1]) for each in found}
         if fitting := [each for each, own in tables.items() if own <= entities]:
             return max(fitting, key=lambda each: len(tables[each]))
         if not re.fullmatch(r"eeg|(sub|ses)-.+", folder.name):
@@ -67,7 +67,7 @@ def with_tables(recording: Recording, path: Path, column: str) -> Recording:
             recording = _warned(recording, f"The channels' types were not read. {error}")
     if (table := find_table(path, "events")) and column.casefold() != OWN_MARKERS:
         try:
-            recording = _with_events(recording, path, table, column)
+            recording = _with_events(recording, table, column)
         except PbciError as error:
             if column:
                 raise
@@ -94,15 +94,15 @@ def _typed(channel: Channel, row: Row | None) -> Channel:
     return Channel(channel.label, kind, channel.unit or row.text("units"))
 
 
-def _with_events(recording: Recording, path: Path, table: Path, column: str) -> Recording:
+def _with_events(recording: Recording, table: Path, column: str) -> Recording:
     """The table takes the place of the file's own markers and trigger codes, if it names events."""
     info, stamps = recording.info, recording.samples.stamps
-    if path.suffix.casefold() in _TIMED_SUFFIXES:
-        markers = events_in(table, float(stamps[0]), column)
-    else:
-        markers = place_by_count(events_in(table, 0.0, column), stamps, info.rate)
-    if not markers:
-        return recording
+    markers = events_in(table, float(stamps[0]), column)
+    if all(map(is_break, markers)):
+        own = recording.markers
+        return (
+            recording if any(map(is_break, own)) else replace(recording, markers=(*own, *markers))
+        )
     if late := sum(marker.stamp > stamps[-1] + GAP_SECONDS for marker in markers):
         recording = _warned(
             recording, f"{late} onsets of {table.name} lie past the end. They must be in seconds."
@@ -124,4 +124,4 @@ def _warned(recording: Recording, warning: str) -> Recording:
 
 
 def _names(markers: Iterable[Marker]) -> set[str]:
-    return {marker.parse()[0] for marker in markers}
+    return {marker.parse()[0] for marker in markers if not is_break(marker)}

@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -21,6 +23,11 @@ _IDLE = ("0", "-1")
 _LINE_STEP_SECONDS = 0.05  # numbers that come faster than this are a sampled trigger line
 _BURST_SECONDS = 0.25  # between the bunched stamps of a line that declares its rate
 _MOST_NAMES = 1000  # remembered of one stream
+_PORT_STREAMS = re.compile(r"(BrainAmpSeries|LiveAmp|actiCHamp).*-(Markers|DeviceTriggers)")
+_ECHO_SECONDS = 0.05  # between the arrivals of one event by two routes
+_RECENT_MARKERS = 64  # by which one route may be ahead of another
+_PULSE_SECONDS = 1.0
+_PASSING_SAMPLES = 2
 
 
 def _matches(name: str, pattern: str) -> bool:
@@ -91,7 +98,8 @@ class MarkerDecoder:
         else:
             cells = ([_RDA_PREFIX.sub("", cell).strip() for cell in row[columns]] for row in rows)
             texts = dict(enumerate(map(self._joined, cells)))
-        markers = [Marker(float(stamps[row]), text) for row, text in texts.items() if text]
+        idle = ("", *_IDLE) if _PORT_STREAMS.fullmatch(self.name) else ("",)
+        markers = [Marker(float(stamps[row]), x) for row, x in texts.items() if x not in idle]
         if len(self.names) < _MOST_NAMES:
             self.names.update(marker.parse()[0] for marker in markers)
         return markers
@@ -139,6 +147,50 @@ def _is_measurement(cell: str) -> bool:
     except ValueError:
         return False
     return not value.is_integer() or any(is_unix_time(value / per) for per in (1, 1e3, 1e6, 1e9))
+
+
+def is_passing(words: Sequence[int], lengths: Sequence[float], index: int) -> bool:
+    """Whether a port only passed through this word, since its bits do not all switch at once.
+
+    `lengths` says for how many samples each word stayed.
+    """
+    if (length := lengths[index]) > _PASSING_SAMPLES:
+        return False
+    before = next((n for n in range(index)[::-1][:3] if lengths[n] > length), None)
+    after = next((n for n in range(index + 1, len(words))[:3] if lengths[n] > length), None)
+    if before is None or after is None:
+        return False
+    path = [0 if word == -1 else word for word in words[before : after + 1]]
+    switched = sum(((old ^ new) & 0xFFFFFFFF).bit_count() for old, new in pairwise(path))
+    return switched == ((path[0] ^ path[-1]) & 0xFFFFFFFF).bit_count()  # no bit switched twice
+
+
+class Echoes:
+    """Lets an event through once, though it comes by several routes."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[Marker, set[object]]] = deque(maxlen=_RECENT_MARKERS)
+
+    def is_new(self, marker: Marker, route: object) -> bool:
+        """A `0` after a code that came twice is the end of its pulse, and so not new either."""
+        for earlier, routes in reversed(self._recent):
+            apart = marker.stamp - earlier.stamp
+            if earlier.text == marker.text and abs(apart) <= _ECHO_SECONDS and route not in routes:
+                routes.add(route)
+                return False
+            is_pulse = len(routes) > 1 and earlier.text.isdecimal() and earlier.text != "0"
+            if marker.text == "0" and is_pulse and 0 < apart < _PULSE_SECONDS:
+                return False
+        self._recent.append((marker, {route}))
+        return True
+
+
+def merge_routes(routes: Sequence[Sequence[Marker]]) -> list[Marker]:
+    """In time order, with each event once."""
+    echoes, is_alone = Echoes(), sum(map(bool, routes)) < 2
+    arrivals = [(marker, route) for route, markers in enumerate(routes) for marker in markers]
+    arrivals.sort(key=lambda arrival: arrival[0].stamp)
+    return [marker for marker, route in arrivals if is_alone or echoes.is_new(marker, route)]
 
 
 def shared_marker_warning(decoders: Iterable[MarkerDecoder]) -> str | None:

@@ -11,6 +11,7 @@ import numpy as np
 from pbci.datatypes import GAP_SECONDS, Array, Marker
 
 SHORTEST_GAP_SECONDS = GAP_SECONDS + 0.01  # stands for a gap of unknown length
+SHORTEST_LEAP_SECONDS = 3.0  # a smaller leap of the stamps cannot be told from a pause
 
 
 def is_unix_time(seconds: float) -> bool:
@@ -58,40 +59,28 @@ def make_monotonic(stamps: Array) -> tuple[Array, list[str]]:
     if len(starts) == 1:
         return forward, []
     return forward, [
-        f"The clock jumps back {_times(len(starts) - 1)}, first after "
+        f"The clock jumps back {in_words(len(starts) - 1)}, first after "
         f"{forward[starts[1] - 1] - forward[0]:.1f} s. Each jump counts as a gap of 1 s."
     ]
 
 
-def place_by_count(markers: Iterable[Marker], stamps: Array, rate: float) -> list[Marker]:
-    """Onto `stamps`, from a time that counts only the stored samples and so omits every pause."""
+def move_markers(markers: Iterable[Marker], old: Array, new: Array) -> list[Marker]:
+    """Each keeps its sample, and its duration its last sample, when the samples get new stamps."""
+    half_step = float(old[1] - old[0]) / 2 if len(old) > 1 else 0.0
 
-    def stamp_at(seconds: float) -> float:
-        sample = min(max(round(seconds * rate), 0), len(stamps) - 1)
-        return float(stamps[sample]) + (seconds - sample / rate)
+    def shift_at(stamp: float) -> float:
+        sample = min(int(np.searchsorted(old, stamp - half_step)), len(old) - 1)
+        return float(new[sample] - old[sample])
 
-    placed = []
-    for marker in markers if len(stamps) else ():
-        start, text = stamp_at(marker.stamp), marker.text
+    moved = []
+    for marker in markers:
+        shift, text = shift_at(marker.stamp), marker.text
         if (duration := marker.parse()[1].get("duration", 0.0)) > 0:
-            stop = stamp_at(marker.stamp + duration - 1 / rate) + 1 / rate
-            text = re.sub(r"duration=\S+", f"duration={round(stop - start, 6):.12g}", text)
-        placed.append(Marker(start, text))
-    return placed
+            duration += shift_at(marker.stamp + duration - 2 * half_step) - shift
+            text = re.sub(r"duration=\S+", f"duration={round(duration, 6):.12g}", text)
+        moved.append(Marker(marker.stamp + shift, text))
+    return moved
 
 
-def gap_warnings(stamps: Array) -> list[str]:
-    """Of the gaps whose length is known."""
-    steps = np.diff(stamps)
-    gaps = steps[steps > GAP_SECONDS]
-    gaps = gaps[np.abs(gaps - SHORTEST_GAP_SECONDS) > 1e-5]
-    if not len(gaps):
-        return []
-    return [
-        f"The signal breaks off {_times(len(gaps))}, for {gaps.sum():.1f} s in all. "
-        "Gaps count as time, also for the onsets of an events table."
-    ]
-
-
-def _times(count: int) -> str:
+def in_words(count: int) -> str:
     return "once" if count == 1 else f"{count} times"

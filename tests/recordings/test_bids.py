@@ -84,3 +84,11 @@ def test_types_that_say_nothing_and_onsets_in_milliseconds(tmp_path):
     recording = load_recording(save(tmp_path, events=events))
     assert events_of(recording) == [(1, "7"), (3000, "8")]
     assert "past the end" in warned(recording)
+
+
+def test_tables_at_the_root_need_no_entities(tmp_path):
+    path = save(tmp_path, events=None)
+    next(path.parent.glob("*_channels.tsv")).rename(tmp_path / "channels.tsv")
+    (tmp_path / "events.tsv").write_text("onset\ttrial_type\n1\tlow\n")
+    recording = load_recording(path)
+    assert (recording.info.eeg_labels, events_of(recording)) == (("Fz", "Cz"), [(1, "low")])

@@ -126,7 +126,7 @@ def find_layout(
     if options.channels:
         eeg, doubts = chosen_eeg(declared, named, options.channels), list[str]()
     else:
-        eeg, doubts = likely_eeg(declared, named, profile, sample.data, timing.rate)
+        eeg, doubts = likely_eeg(declared, named, profile, options, sample.data, timing.rate)
         if needed := also_needed(named, eeg, options.model_channels):
             for row, label in needed.items():
                 named[row] = Channel(label, "eeg", named[row].unit)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pbci.acquisition.channels.layout import Layout, find_layout
-from pbci.acquisition.channels.rates import burst_warning, choose_rate, is_measured
+from pbci.acquisition.channels.rates import Shortfall, burst_warning, choose_rate, is_measured
 from pbci.acquisition.channels.triggers import Triggers
 from pbci.acquisition.channels.units import Amplitude, UnitCheck, UnitVotes, microvolts_per
 from pbci.acquisition.source import ReadOptions, SourceEvent, Trouble
@@ -49,7 +49,8 @@ class LiveLayout:
             labels = self.layout.labels
             yield Contact({labels[k]: level for k, level in event.levels.items() if k in labels})
         elif isinstance(event, Marker):
-            yield Marker(event.stamp / self.layout.timing.stamps_per_second, event.text)
+            stamp = event.stamp / self.layout.timing.stamps_per_second
+            yield from self._triggers.admit(Marker(stamp, event.text))
         else:
             yield event
 
@@ -68,6 +69,7 @@ class LiveLayout:
         self._last_rate: float | None = None  # as that check found it
         self._steady: tuple[Amplitude, Array] | None = None  # with each channel's spread then
         self._reported: set[str] = set()
+        self._shortfall = Shortfall()
         self._votes = UnitVotes(is_stated=any(microvolts_per(c.unit) for c in declared.channels))
 
     def _start(self, chunk: Chunk) -> Iterator[SourceEvent]:
@@ -115,6 +117,8 @@ class LiveLayout:
                 if warning not in self._reported:
                     self._reported.add(warning)
                     yield Trouble(warning, needs_user=True)
+        if (problem := self._shortfall.check(layout.info, chunk.stamps)) is not None:
+            yield Trouble(problem, needs_user=bool(problem))
         yield layout.apply(chunk)
 
     def _collect(self, chunk: Chunk) -> None:

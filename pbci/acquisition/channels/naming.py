@@ -10,6 +10,7 @@ from pbci.acquisition.channels.units import MICROVOLTS
 from pbci.datatypes import ROLES, Array, Channel, StreamInfo
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
+from pbci.recordings.formats.text.layouts import UNKNOWN_COLUMN
 
 TRIGGER = "trigger"
 OTHER = "other"
@@ -19,7 +20,7 @@ _TYPES = {
     "": "eeg", "eeg": "eeg", "eog": "eog", "veog": "eog", "heog": "eog", "ecg": "ecg", "ekg": "ecg",
     "resp": "respiration", "respiration": "respiration", "breathing": "respiration",
     "eda": "eda", "gsr": "eda", "trigger": TRIGGER, "trig": TRIGGER, "stim": TRIGGER,
-    "marker": TRIGGER, "markers": TRIGGER,
+    "marker": TRIGGER, "markers": TRIGGER, UNKNOWN_COLUMN.casefold(): "eeg",
 }  # fmt: skip
 # Labels outrank types, since many programs type every channel as EEG. The first match counts.
 _LABELS = {
@@ -136,7 +137,8 @@ def recognise_by_counter(declared: StreamInfo, data: Array) -> Profile | None:
 
 def name_channels(declared: StreamInfo, profile: Profile | None) -> tuple[list[Channel], list[str]]:
     """Every declared channel, with a standard label where it has one; and warnings."""
-    labels = _without_shared_reference(_apply_pins(declared, profile))
+    pinned = _apply_pins(declared, profile)
+    labels = _without_shared_reference([_without_named_reference(label) for label in pinned])
     pairs = list(zip(declared.channels, labels, strict=True))
     roles = [role_of(channel, label, profile) for channel, label in pairs]
     if "eeg" not in roles:  # the types may be of the maker's own invention
@@ -146,7 +148,10 @@ def name_channels(declared: StreamInfo, profile: Profile | None) -> tuple[list[C
     eeg = [row for row, role in enumerate(roles) if role == "eeg"]
     is_numbered = all(_NUMBERED.fullmatch(labels[row]) for row in eeg)
     labels = [x if re.sub(r"(?i)eeg|\W", "", x) else f"Ch{n}" for n, x in enumerate(labels, 1)]
-    aliases = [channel.alias for channel in declared.channels]
+    aliases = [
+        channel.alias or (label if _without_named_reference(label) != label else "")
+        for channel, label in zip(declared.channels, pinned, strict=True)
+    ]
     if profile and profile.labels and is_numbered:
         aliases = list(labels)
         warnings += _label_in_order(declared, profile, eeg, labels, roles)
@@ -190,6 +195,12 @@ def _apply_pins(declared: StreamInfo, profile: Profile | None) -> list[str]:
     if old <= new and (old < new or has_applied(declared, profile)):
         return labels
     return [names.get(label.casefold(), label) for label in labels]
+
+
+def _without_named_reference(label: str) -> str:
+    """`Fz` for ASA's `EEG Fz-M1Ref`."""
+    match = re.fullmatch(r"(?i)(.+)-\w+ ?ref", label)
+    return (match and standard_label(match[1])) or label
 
 
 def _without_shared_reference(labels: list[str]) -> list[str]:

@@ -1,11 +1,12 @@
 """The rate that time stamps show, against the one that a source declares."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from pbci.datatypes import GAP_SECONDS, Array
+from pbci.datatypes import GAP_SECONDS, Array, StreamInfo
 from pbci.errors import PbciError
 
 _COMMON = np.array([96, 100, 125, 128, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
@@ -13,6 +14,8 @@ _SNAP = 0.015
 _REPORTED_MISMATCH = 0.03
 _OVERRULING_MISMATCH = 0.10  # less may be lost packets, which leave the rate as it is
 _MOST_STAMPS = 200_000
+_SCORABLE_SECONDS = 4.0  # a shorter stretch of signal is mostly spent on warming up
+_SHORT_STRETCHES = 3  # in a row
 _STAMP_UNITS = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 
 
@@ -109,6 +112,45 @@ def burst_warning(stamps: Array, rate: float) -> str | None:
         "over a second restart the filters, so little can be scored. Make the sender push at "
         "least twice a second."
     )
+
+
+class Shortfall:
+    """Notices a live stream that brings so few of its samples that it is all gaps."""
+
+    def __init__(self) -> None:
+        self._stretches: deque[tuple[float, int]] = deque(maxlen=_SHORT_STRETCHES)  # start, count
+        self._start = self._last = math.nan
+        self._count = 0
+        self._problem = ""
+
+    def check(self, info: StreamInfo, stamps: Array) -> str | None:
+        """The problem at each gap while it lasts, an empty text when it ends, and else None."""
+        done, news = 0, None
+        if not 0 <= stamps[-1] - self._last <= GAP_SECONDS:  # else no gap fits in
+            is_gap = ~(np.abs(np.diff(stamps, prepend=self._last)) <= GAP_SECONDS)
+            for gap in np.flatnonzero(is_gap).tolist():
+                self._count, done = self._count + gap - done, gap
+                self._end_stretch(info, float(stamps[gap]))
+                news = self._problem or None
+        self._count, self._last = self._count + len(stamps) - done, float(stamps[-1])
+        if self._problem and self._count >= _SCORABLE_SECONDS * info.rate:
+            self._problem = news = ""
+        return news
+
+    def _end_stretch(self, info: StreamInfo, now: float) -> None:
+        if 0 < self._count < _SCORABLE_SECONDS * info.rate and now > self._start:
+            self._stretches.append((self._start, self._count))
+        else:
+            self._stretches.clear()
+        self._start, self._count = now, 0
+        if len(self._stretches) == _SHORT_STRETCHES and not self._problem:
+            rate = sum(count for _, count in self._stretches) / (now - self._stretches[0][0])
+            if rate < (1 - _OVERRULING_MISMATCH) * info.rate:
+                self._problem = (
+                    f"{info.name} brings only {rate:.0f} samples a second, of {info.rate:g}. The "
+                    "signal keeps breaking off, so it cannot be scored. Check the link and the "
+                    "battery, and that the sender passes on every raw sample."
+                )
 
 
 def _rounded(rate: float, uncertainty: float) -> float:

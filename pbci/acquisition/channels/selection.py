@@ -3,13 +3,20 @@
 import re
 
 from pbci.acquisition.channels.naming import OTHER, is_laid_out, is_typed_as_eeg
-from pbci.acquisition.channels.profiles import Profile
+from pbci.acquisition.channels.profiles import BANK_PIN, Profile, matches
 from pbci.acquisition.channels.screening import screen
+from pbci.acquisition.channels.units import microvolts_per
+from pbci.acquisition.source import ReadOptions
 from pbci.datatypes import ROLES, Array, Channel, StreamInfo
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
+from pbci.recordings.formats.text.layouts import UNKNOWN_COLUMN
 
 _NUMBERED_ELECTRODE = re.compile(r"\w*[ _-]?\d+")  # such as EGI's E12
+_ELECTRODE_TITLE = re.compile(
+    r"(eeg|exg)([\W_\d].*)?|(eeg|exg)?(ch|chn|chan|channel|kanal|canal|e|el|electrode)?[\W_]*\d+",
+    re.I,
+)
 
 
 def chosen_eeg(declared: StreamInfo, named: list[Channel], wanted: tuple[str, ...]) -> list[int]:
@@ -30,14 +37,55 @@ def chosen_eeg(declared: StreamInfo, named: list[Channel], wanted: tuple[str, ..
     return [row for row in eeg if row in found]
 
 
+def _unknown_columns(
+    declared: StreamInfo, named: list[Channel], profile: Profile | None, options: ReadOptions
+) -> tuple[list[int], list[str]]:
+    """The rows, from a table of no known layout, that nothing shows to be EEG; and a warning."""
+    eeg = [row for row, channel in enumerate(named) if channel.role == "eeg"]
+    if options.device and profile and len(eeg) == len(profile.labels):
+        return [], []
+    known = [*profile.labels, *profile.roles] if profile else []
+    needed = {label.casefold() for label in options.model_channels}
+    unknown = [
+        row
+        for row in eeg
+        if declared.channels[row].role == UNKNOWN_COLUMN
+        and not (_is_electrode(named[row]) or matches(named[row].label, known))
+        and named[row].label.casefold() not in needed
+    ]
+    if unknown == eeg:
+        raise PbciError(
+            f"No column of {declared.name} is named as an electrode is, so pbci cannot tell which "
+            f"are EEG. Choose them with --channels, from: {_listed(named, eeg)}."
+        )
+    warning = (
+        f"Left out, since they are not named as electrodes are: {_listed(named, unknown)}. "
+        "To use them, list all wanted channels in --channels."
+    )
+    return unknown, [warning] if unknown else []
+
+
+def _is_electrode(channel: Channel) -> bool:
+    """By a site in its title, as in `Fp1-F7`, by a channel's number, or by its microvolts."""
+    label = channel.label.partition("#")[0].removeprefix("Pin")
+    has_site = any(map(standard_label, re.split(r"[\W_]+", label)))
+    is_numbered = _ELECTRODE_TITLE.fullmatch(label) or BANK_PIN.fullmatch(label)
+    return bool(has_site or is_numbered or microvolts_per(channel.unit) == 1)
+
+
 def likely_eeg(
-    declared: StreamInfo, named: list[Channel], profile: Profile | None, data: Array, rate: float
+    declared: StreamInfo,
+    named: list[Channel],
+    profile: Profile | None,
+    options: ReadOptions,
+    data: Array,
+    rate: float,
 ) -> tuple[list[int], list[str]]:
     """The rows of EEG, and a warning for each guess. A scalp site's label is always believed."""
-    eeg = [row for row, channel in enumerate(named) if channel.role == "eeg"]
+    unknown, warnings = _unknown_columns(declared, named, profile, options)
+    eeg = [row for row, channel in enumerate(named) if channel.role == "eeg" and row not in unknown]
     placed = [row for row in eeg if standard_label(named[row].label.partition("#")[0])]
     unplaced = [row for row in eeg if row not in placed]
-    warnings = []
     if unplaced and 2 * len(unplaced) < len(eeg) and not is_laid_out(declared):
         warnings.append(
             f"Left out, since they name no scalp site: {_listed(named, unplaced)}. "

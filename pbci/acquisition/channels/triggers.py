@@ -6,6 +6,7 @@ import numpy as np
 
 from pbci.datatypes import Array, Chunk, Marker
 from pbci.errors import PbciError
+from pbci.recordings.markers import Echoes, is_passing, merge_routes
 
 WHOLE_WORDS = 0xFFFF  # the inputs: above them, a status word holds the amplifier's own flags
 
@@ -33,6 +34,8 @@ class Triggers:
 
     def __init__(self, labels: Mapping[int, str], mask: int | None = None) -> None:
         self._lines = {row: _Line(label, mask) for row, label in labels.items() if mask != 0}
+        self._echoes = Echoes()
+        self._zeros: list[Marker] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -42,20 +45,36 @@ class Triggers:
         """A code in the last two samples waits for the next chunk, which shows if it stays."""
         markers: list[Marker] = []
         for row, line in self._lines.items():
-            markers += line.decode(chunk.data[row], chunk.stamps, is_last=False)
+            codes = line.decode(chunk.data[row], chunk.stamps, is_last=False)
+            markers += [code for code in codes if self._echoes.is_new(code, row)]
+        while self._zeros and not 0 < self._zeros[0].stamp - chunk.stamps[-1] < _PULSE_SECONDS:
+            markers += filter(self._is_new, [self._zeros.pop(0)])
         return sorted(markers, key=lambda marker: marker.stamp)
+
+    def admit(self, marker: Marker) -> list[Marker]:
+        """A live marker from elsewhere, unless a channel has brought it too.
+
+        A `0` comes out of `decode`, once the samples have shown whether it only ends a pulse.
+        """
+        if self._lines and marker.text == "0":
+            self._zeros.append(marker)
+            return []
+        return [marker] if not self._lines or self._is_new(marker) else []
+
+    def _is_new(self, marker: Marker) -> bool:
+        return self._echoes.is_new(marker, "markers")
 
     def decode_all(self, samples: Chunk, block: int = _BLOCK_SAMPLES) -> list[Marker]:
         """Of a whole file, where a button's first press is known for one by what came later."""
-        markers, none = [], np.empty(0)
+        routes, none = [], np.empty(0)
         for row, line in self._lines.items():
             found: list[Marker] = []
             for chunk in samples.split(block):
                 found += line.decode(chunk.data[row], chunk.stamps, is_last=False)
             found += line.decode(none, none, is_last=True)
             codes = ((marker.stamp, int(marker.text) & ~line.buttons) for marker in found)
-            markers += [Marker(stamp, str(code)) for stamp, code in codes if code]
-        return sorted(markers, key=lambda marker: marker.stamp)
+            routes.append([Marker(stamp, str(code)) for stamp, code in codes if code])
+        return merge_routes(routes)
 
 
 class _Line:
@@ -89,7 +108,7 @@ class _Line:
             )
 
     def _changes(self, values: Array, stamps: Array, is_last: bool) -> Iterator[tuple[int, float]]:
-        """Each word that is held, and the brief ones between them unless those are ringing."""
+        """Each word that is held, and the brief ones between them that are real."""
         known = np.abs(values) < 2**31
         values = np.r_[self._waiting[0], values[known]]
         stamps = np.r_[self._waiting[1], stamps[known]]
@@ -109,7 +128,12 @@ class _Line:
             if run - done > _MOST_BRIEF_CODES or not is_clean[done : run + 1].all():
                 self._note_ringing()
             first = run if self._is_ringing else done
-            yield from ((int(whole[at]), float(stamps[at])) for at in starts[first : run + 1])
+            before = self._word.value if self._word else 0
+            words = [before, *map(int, whole[starts[first : run + 1]])]
+            stays = [np.inf, *lengths[first:run], np.inf]
+            for index, at in enumerate(starts[first : run + 1], 1):
+                if not is_passing(words, stays, index):
+                    yield words[index], float(stamps[at])
             done = run + 1
         rest = starts[done] if done < len(starts) else len(values)
         if len(starts) - done > _MOST_BRIEF_CODES + 1 or len(values) - rest > _MOST_WAITING:

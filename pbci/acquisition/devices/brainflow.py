@@ -19,7 +19,7 @@ from pbci.acquisition.source import Source, SourceEvent, SourceUnavailable
 from pbci.acquisition.transport import SILENCE_SECONDS
 from pbci.datatypes import Array, Channel, Chunk, Marker, StreamInfo
 from pbci.errors import PbciError
-from pbci.recordings.formats.text.brainflow_boards import PROFILES, plain_name
+from pbci.recordings.formats.text.brainflow_boards import PROFILES, plain_name, trigger_row
 from pbci.util.brainflow_library import load_brainflow
 
 _POLL_SECONDS = 0.01
@@ -170,6 +170,8 @@ def _describe(board: Any, description: dict[str, Any]) -> tuple[list[int], Strea
     for role, unit in (("eog", "µV"), ("ecg", "µV"), ("eda", "")):
         own = [row for row in description.get(f"{role}_channels", ()) if row not in channels]
         channels |= {row: Channel(f"{role.upper()}{n}", role, unit) for n, row in enumerate(own, 1)}
+    if (trigger := trigger_row(plain_name(board.name), description)) is not None:
+        channels[trigger] = Channel("Trigger", "trigger")
     info = StreamInfo(
         name,
         float(description["sampling_rate"]),

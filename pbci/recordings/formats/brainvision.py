@@ -14,14 +14,14 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from pbci.datatypes import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
+from pbci.datatypes import Array, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
-from pbci.recordings.assembly import assemble, with_duration
+from pbci.recordings.assembly import assemble
 from pbci.recordings.choices import Choices
 from pbci.recordings.formats import Format
 from pbci.recordings.limits import BLOCK_VALUES, MAX_FILE_BYTES, check_size
-from pbci.recordings.timestamps import make_monotonic, place_by_count
+from pbci.recordings.pauses import JOIN, annotation
 from pbci.util.textfiles import find_beside, open_binary, open_text
 
 _VALUE_TYPES = {"int_16": "i2", "uint_16": "u2", "int_32": "i4", "ieee_float_32": "f4"}
@@ -115,18 +115,21 @@ def _read_brainvision(path: Path, _: Choices) -> Recording:
     if odd := [f"{c.label} ({c.unit})" for c in channels if c.role and standard_label(c.label)]:
         warnings.append(f"Left out, since their unit is no voltage: {', '.join(odd)}.")
 
-    events: list[Marker] = []
     stamps = np.arange(data.shape[1]) / rate
+    markers = [annotation(stamp, JOIN) for stamp in _epoch_starts(header, stamps)]
     if marker_path := header.sibling("MarkerFile", (".vmrk",)):
-        events, segments = _read_markers(_Settings(marker_path), rate)
-        stamps += _pauses(segments, len(stamps), rate)
+        markers += _read_markers(_Settings(marker_path), rate)
     elif name := header.values.get("markerfile", ""):
         warnings.append(f"There are no markers, since {name} is missing.")
-    stamps, jumps = make_monotonic(stamps)
-    markers = place_by_count(events, stamps, rate)
     device = "brainamp" if "brainamp" in header.text.casefold() else None
     info = StreamInfo(path.name, rate, tuple(channels), device)
-    return assemble(info, Chunk(data, stamps), markers, [*warnings, *jumps])
+    return assemble(info, Chunk(data, stamps), markers, warnings)
+
+
+def _epoch_starts(header: _Settings, stamps: Array) -> Array:
+    is_cut = header.word("SegmentationType", "notsegmented") != "notsegmented"
+    length = int(header.number(header.word("SegmentDataPoints", "0"), "SegmentDataPoints"))
+    return stamps[::length] if is_cut and length > 0 else stamps[:0]
 
 
 def _is_vectorized(header: _Settings) -> bool:
@@ -181,34 +184,28 @@ def _oriented(values: Array, header: _Settings, channels: int) -> Array:
     return values.reshape(samples, channels).T
 
 
-def _read_markers(
-    settings: _Settings, rate: float
-) -> tuple[list[Marker], list[tuple[int, datetime]]]:
-    """The events, timed by their samples; and where and when recording started or resumed."""
-    events, segments = [], []
+def _read_markers(settings: _Settings, rate: float) -> list[Marker]:
+    """Timed by their samples. A new segment is a join, unless by its date no time passed."""
+    markers, segments = [], []
     for key, entry in settings.entries:
         if not re.fullmatch(r"mk\d+", key):
             continue
         kind, description, position, size, _, date = _fields(entry, 6)
-        sample = int(settings.number(position, f"the position of {key.title()}")) - 1
+        onset = (int(settings.number(position, f"the position of {key.title()}")) - 1) / rate
         if kind.casefold() == "new segment":
-            with suppress(ValueError):
-                segments.append((sample, datetime.strptime(date, "%Y%m%d%H%M%S%f")))
-            continue
-        text = "/".join(filter(None, (kind, description)))
-        points = settings.number(size or "1", f"the size of {key.title()}")
-        events.append(Marker(sample / rate, with_duration(text, points / rate)))
-    return events, sorted(segments)
-
-
-def _pauses(segments: list[tuple[int, datetime]], samples: int, rate: float) -> Array:
-    """For each sample, the seconds for which recording had been paused before it."""
-    pauses = np.zeros(samples)
-    for (start, started), (sample, resumed) in pairwise(segments):
-        pause = (resumed - started).total_seconds() - (sample - start) / rate
-        if abs(pause) > GAP_SECONDS and 0 < sample < samples:
-            pauses[sample] = pause
-    return np.cumsum(pauses)
+            segments.append((onset, date))
+        else:
+            points = settings.number(size or "1", f"the size of {key.title()}")
+            text = "/".join(filter(None, (kind, description)))
+            markers.append(annotation(onset, text, points / rate))
+    for (start, started), (onset, resumed) in pairwise([(0.0, ""), *sorted(segments)]):
+        pause = math.nan
+        with suppress(ValueError):
+            first, second = (datetime.strptime(d, "%Y%m%d%H%M%S%f") for d in (started, resumed))
+            pause = (second - first).total_seconds() - (onset - start)
+        if not abs(pause) < 2 / rate:
+            markers.append(annotation(onset, JOIN, pause))
+    return markers
 
 
 FORMAT = Format("BrainVision", _is_brainvision, _read_brainvision)

@@ -17,13 +17,13 @@ import numpy as np
 from pbci.datatypes import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
-from pbci.recordings.assembly import assemble, with_duration
+from pbci.recordings.assembly import assemble
 from pbci.recordings.auxiliary import auxiliary_role
 from pbci.recordings.choices import Choices
 from pbci.recordings.formats import Format, emotiv
 from pbci.recordings.limits import BLOCK_VALUES, MAX_FILE_BYTES, check_size
-from pbci.recordings.pauses import pauses_before
-from pbci.recordings.timestamps import make_monotonic, place_by_count
+from pbci.recordings.pauses import JOIN, SKIP, annotation, pauses_before
+from pbci.recordings.timestamps import make_monotonic, move_markers
 from pbci.util.textfiles import decode, open_binary
 
 # Bytes of each signal's label, transducer, unit, physical and digital range, filters and length.
@@ -32,6 +32,7 @@ _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*)?)?\x14([^\0]*)")
 _DATE_AND_SIZE = re.compile(rb"([ \d]\d[.:/-][ \d]\d[.:/-][ \d]\d){2}\d{3}[\d \0]{5}")
 _TRIGGER = re.compile(r"status|trig.*|trg.*|sti ?\d+|stim|events?|(eeg\.)?marker.*", re.I)
 _STATUS_BITS = 0xFFFF
+_NEW_EPOCH_BIT = 16  # of BioSemi's status: on in the first record after a pause
 
 
 @dataclass(frozen=True)
@@ -103,16 +104,25 @@ def _read(file: BinaryIO, path: Path) -> Recording:
     if is_steady:
         onsets = onsets[:1] + header.record_seconds * np.arange(records)
     stamps = (onsets[:, None] + np.arange(length) / rate).ravel()
-    if is_steady and np.any(pauses := pauses_before(channels, data, rate)):
-        stamps += pauses
-        counted = [Marker(marker.stamp - onsets[0], marker.text) for marker in markers]
-        markers = place_by_count(counted, stamps, rate)
-    stamps, jumps = make_monotonic(stamps)
     device = "biosemi" if _is_biosemi(signals) else None
+    for row, signal in enumerate(kept):
+        if device and signal.is_status and header.width == 3:
+            markers += [
+                annotation(stamp, JOIN) for stamp in stamps[_resumptions(data[row], length)]
+            ]
+        if signal.is_trigger:
+            with np.errstate(over="ignore", invalid="ignore"):
+                data[row] = _codes(data[row], signal, header.width)
+    if is_steady and np.any(pauses := pauses_before(channels, data, rate)):
+        markers = move_markers(markers, stamps, stamps + pauses)
+        stamps += pauses
+    stamps, jumps = make_monotonic(stamps)
     info = StreamInfo(path.name, rate, channels, device, left_out=left_out)
     if emotiv.is_export(channels):
         info, markers = emotiv.describe(info, path, 0.0, markers)
-    warnings += [*jumps, *_padding(data, rate)]
+    warnings += jumps
+    if not any(marker.text.startswith(SKIP) for marker in markers):  # as MNE marks its padding
+        warnings += _padding(data, rate)
     return assemble(info, Chunk(data, stamps), markers, warnings)
 
 
@@ -227,10 +237,6 @@ def _read_records(
                 if not header.is_continuous or lists[0][2].startswith(b"\x14"):  # it keeps the time
                     onsets[first + record] = float(lists[0][0])
                 markers += [marker for each in lists for marker in _annotations(*each)]
-    for row, signal in enumerate(kept):
-        if signal.is_trigger:
-            with np.errstate(over="ignore", invalid="ignore"):
-                data[row] = _codes(data[row], signal, header.width)
     return data, onsets, markers
 
 
@@ -257,9 +263,15 @@ def _codes(counts: Array, signal: _Signal, width: int) -> Array:
     return np.round(values) if is_scaled else values
 
 
+def _resumptions(status: Array, record_length: int) -> Array:
+    """The samples at which ActiView went on saving. A rescaled word flips the bit anywhere."""
+    rises = np.flatnonzero(np.diff(status.astype(np.int32) >> _NEW_EPOCH_BIT & 1) > 0) + 1
+    return rises if np.all(rises % record_length == 0) else rises[:0]
+
+
 def _annotations(onset: bytes, duration: bytes, texts: bytes) -> list[Marker]:
     names = filter(None, map(_text, texts.split(b"\x14")))
-    return [Marker(float(onset), with_duration(name, float(duration or 0))) for name in names]
+    return [annotation(float(onset), name, float(duration or 0)) for name in names]
 
 
 def _padding(data: Array, rate: float) -> list[str]:

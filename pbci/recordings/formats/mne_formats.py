@@ -1,4 +1,4 @@
-"""MNE's `Raw` in both directions, and every file format that pbci leaves to MNE's readers."""
+"""MNE's `Raw`, in both directions."""
 
 import json
 import re
@@ -7,33 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pbci.datatypes import GAP_SECONDS, Array, Channel, Chunk, Marker, Recording, StreamInfo
+from pbci.datatypes import GAP_SECONDS, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.errors import PbciError
-from pbci.recordings.assembly import assemble, with_duration
-from pbci.recordings.choices import Choices
-from pbci.recordings.formats import Evidence, Format
+from pbci.recordings.assembly import assemble
 from pbci.recordings.limits import BLOCK_VALUES, check_size
-from pbci.recordings.timestamps import SHORTEST_GAP_SECONDS, place_by_count
-from pbci.util.textfiles import find_beside, text_encoding
+from pbci.recordings.pauses import SKIP, annotation, with_gaps
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
-
-_SUFFIXES = (
-    ".set", ".fif", ".fif.gz", ".gdf", ".ahdr", ".nedf", ".cnt", ".mff", ".mefd", ".ds", ".nxe",
-    ".lay", ".cdt", ".dap", ".rs3", ".cef", ".ns3", ".sqd", ".con",
-)  # fmt: skip
-_SUFFIXES_IF_BINARY = (".eeg", ".dat", ".data", ".raw")  # people give these to tables too
-_BCI2000 = (b"BCI2000V=", b"HeaderLen=")
-_HEADERS = {".fdt": ".set", ".amrk": ".ahdr", ".eeg": ".ahdr", ".dat": ".lay"}
-_REMEDY = "Copy the recording again with all its files, or export it as EDF."
-_REMEDIES = {
-    ".set": "Save it from EEGLAB as continuous data, with its .fdt file beside it, or export it as "
-    "EDF. A file of MATLAB's version 7.3 needs `pip install pymatreader`.",
-    ".cnt": f"A file from ANT Neuro needs `pip install antio`. {_REMEDY}",
-    ".nedf": "Give the .easy file that NIC writes beside it, or export it as EDF.",
-    ".eeg": "It has no BrainVision header beside it either: give the .vhdr file.",
-}
 
 _ROLES = {
     "eeg": "EEG", "eog": "EOG", "ecg": "ECG", "resp": "Respiration", "gsr": "EDA",
@@ -42,14 +23,17 @@ _ROLES = {
 _TYPES = {role.casefold(): kind for kind, role in reversed(_ROLES.items())}
 _VOLTAGES = ("eeg", "eog", "ecg")
 _SUM_CHANNELS = ("STI101", "STI 014")  # these hold the code of all the single trigger lines
-_CUT = re.compile(r"(edge )?boundary|new segment/?|-99(\.0)?", re.I)  # -99 is ERPLAB's
-_SKIP = "BAD_ACQ_SKIP"
 _OWN_PREFIX = "pbci "  # of a description that holds what `Info` has no field for
 _OWN_FIELDS = ("device", "reference", "simulated")
 
 
-def from_raw(raw: "BaseRaw", name: str = "", in_microvolts: bool = False) -> Recording:
+def from_raw(raw: "BaseRaw") -> Recording:
     """A copy, in volts like `raw`. Annotations become markers, and bad channels are left out."""
+    return with_gaps(as_stored(raw))
+
+
+def as_stored(raw: "BaseRaw", name: str = "", microvolts: float | None = None) -> Recording:
+    """Before its gaps are opened. `microvolts` converts: how many make one of `raw`'s units."""
     name = name or next((Path(each).name for each in raw.filenames if each), "Raw")
     rate, kinds = float(raw.info["sfreq"]), raw.get_channel_types()
     rows = _rows_to_read(raw, kinds)
@@ -60,18 +44,15 @@ def from_raw(raw: "BaseRaw", name: str = "", in_microvolts: bool = False) -> Rec
         )
     check_size(name, len(rows), int(raw.n_times))
     is_voltage = np.isin(kinds, _VOLTAGES)[rows]
-    gains = np.where(is_voltage & in_microvolts, 1e6, 1.0)[:, None]
-    units = np.where(is_voltage, "uV" if in_microvolts else "V", "").tolist()
+    gains = np.where(is_voltage, microvolts or 1.0, 1.0)[:, None]
+    units = np.where(is_voltage, "uV" if microvolts else "V", "").tolist()
 
-    stamps, markers, is_acquired, warnings = _timeline(raw)
-    data, filled = np.empty((len(rows), np.count_nonzero(is_acquired)), np.float32), 0
+    data = np.empty((len(rows), raw.n_times), np.float32)
     step = 1000 * max(1, BLOCK_VALUES // len(rows) // 1000)  # NEDF is read in fives only
     for start in range(0, raw.n_times, step):
         block = raw.get_data(rows, start, min(start + step, raw.n_times), verbose="error")
-        block = (block * gains)[:, is_acquired[start : start + step]]
         with np.errstate(over="ignore"):
-            data[:, filled : filled + block.shape[1]] = block
-        filled += block.shape[1]
+            data[:, start : start + step] = block * gains
 
     info = StreamInfo(
         name,
@@ -83,7 +64,7 @@ def from_raw(raw: "BaseRaw", name: str = "", in_microvolts: bool = False) -> Rec
         left_out=tuple(label for row, label in enumerate(raw.ch_names) if row not in rows),
         **_own_fields(raw.info["description"] or ""),
     )
-    return assemble(info, Chunk(data, stamps[is_acquired]), markers, warnings)
+    return assemble(info, Chunk(data, np.arange(raw.n_times) / rate), _markers(raw))
 
 
 def _rows_to_read(raw: "BaseRaw", kinds: list[str]) -> list[int]:
@@ -93,30 +74,25 @@ def _rows_to_read(raw: "BaseRaw", kinds: list[str]) -> list[int]:
         for row, (label, kind) in enumerate(zip(raw.ch_names, kinds, strict=True))
         if kind in _ROLES
         and label not in raw.info["bads"]
-        and not (kind == "stim" and total and label != total)
+        and not (kind == "stim" and (_is_egi(raw) or (total and label != total)))
     ]
 
 
-def _timeline(raw: "BaseRaw") -> tuple[Array, list[Marker], Array, list[str]]:
-    """The stamps, the markers, which samples were really acquired, and warnings."""
-    rate, count = raw.info["sfreq"], int(raw.n_times)
-    pauses, is_acquired, markers = np.zeros(count), np.ones(count, bool), []
+def _markers(raw: "BaseRaw") -> list[Marker]:
+    markers, latest, rate = [], dict[str, float](), raw.info["sfreq"]
     for note in raw.annotations:
         onset, duration = float(note["onset"] - raw.first_time), float(note["duration"])
-        text, sample = str(note["description"]).strip(), round(onset * rate)
-        if text.upper() == _SKIP:
-            is_acquired[max(sample, 0) : max(round((onset + duration) * rate), 0)] = False
-        elif _CUT.fullmatch(text):  # EEGLAB gives the length of what was cut out, if it knows
-            sample = int(np.ceil(onset * rate - 0.25))  # and puts the event between two samples
-            if 0 < sample < count:
-                pauses[sample] = np.fmax(duration, SHORTEST_GAP_SECONDS - 1 / rate)
-        elif text != "BAD boundary":  # which always comes with an EDGE boundary
-            name = re.sub(r"^(-?\d+)\.0$", r"\1", text)  # MATLAB's codes are floats
-            markers.append(Marker(onset, with_duration(name, duration)))
-    stamps = np.arange(count) / rate + np.cumsum(pauses)
-    cuts = np.count_nonzero(pauses)
-    warnings = [f"It is joined from {cuts + 1} parts. Each join counts as a gap of 1 s or more."]
-    return stamps, place_by_count(markers, stamps, rate), is_acquired, warnings if cuts else []
+        text = re.sub(r"^(-?\d+)\.0$", r"\1", str(note["description"]).strip())  # MATLAB's floats
+        is_held = not duration and onset - latest.get(text, -np.inf) < 1.5 / rate
+        latest[text] = onset
+        if not (is_held and _is_egi(raw)):  # which gives an annotation for each sample of an event
+            markers.append(annotation(onset, text, duration))
+    return markers
+
+
+def _is_egi(raw: "BaseRaw") -> bool:
+    """With its events as annotations. Each has a stim channel too, whose values mean nothing."""
+    return getattr(raw, "event_id", {}) is None
 
 
 def _own_fields(description: str) -> dict[str, Any]:
@@ -154,7 +130,7 @@ def to_raw(recording: Recording) -> "BaseRaw":
     notes.append(
         (places[after] - missing[after]) / info.rate,
         missing[after] / info.rate,
-        [_SKIP] * len(after),
+        [SKIP] * len(after),
     )
     return raw.set_annotations(notes, verbose="error")
 
@@ -165,39 +141,3 @@ def _annotation_of(marker: Marker) -> tuple[str, float]:
     if name.startswith("was "):
         return marker.text, 0.0
     return re.sub(r"(?i)\s+duration=\S+", "", marker.text), max(values.get("duration", 0.0), 0.0)
-
-
-def _header_of(path: Path) -> Path | None:
-    """Where `path` is the file with the samples or the markers."""
-    suffix = _HEADERS.get(path.suffix.casefold())
-    return find_beside(path, [path.stem + suffix]) if suffix else None
-
-
-def _is_for_mne(path: Path, start: bytes) -> bool:
-    if path.suffix.casefold() in _SUFFIXES_IF_BINARY and not text_encoding(start):
-        return True
-    is_named_so = path.name.casefold().endswith(_SUFFIXES)
-    return is_named_so or start.startswith(_BCI2000) or bool(_header_of(path))
-
-
-def _read_with_mne(path: Path, _: Choices) -> Recording:
-    import mne
-
-    header = _header_of(path) or path
-    suffix = header.suffix.casefold()
-    read = mne.io.read_raw_egi if suffix == ".raw" else mne.io.read_raw
-    try:
-        # Only FIF stores volts, and --unit speaks of the numbers in the file.
-        return from_raw(read(header, verbose="error"), path.name, suffix not in (".fif", ".gz"))
-    except (PbciError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file can make MNE's readers raise anything
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise PbciError(
-            f"MNE cannot read {path} ({cause}). {_REMEDIES.get(suffix, _REMEDY)}"
-        ) from error
-
-
-FORMAT = Format(
-    "EEGLAB, FIF, GDF or another that MNE reads", _is_for_mne, _read_with_mne, Evidence.FILE_NAME
-)

@@ -1,11 +1,14 @@
 """What the first second of a stream hides. The EEG is simulated."""
 
+import re
+
 import numpy as np
 import pytest
 import pyxdf
 
 from pbci.acquisition.channels.layout import Layout
 from pbci.acquisition.channels.live_layout import LiveLayout
+from pbci.acquisition.devices.thinkgear import ConnectorDecoder
 from pbci.acquisition.loading import lay_out
 from pbci.acquisition.source import ReadOptions, Trouble
 from pbci.datatypes import Channel, Chunk, Marker, Recording, StreamInfo
@@ -158,3 +161,24 @@ def test_steady_eeg_is_measured_seldom_and_a_change_of_scale_at_once(eeg, monkey
     data[:, 2500:] *= 1000
     streamed(described(), data)
     assert next(int(x.stamps[-1]) for x in measured if x.stamps[0] > 2) == 10
+
+
+@pytest.mark.parametrize("brought", [30, 100])
+def test_a_headset_that_brings_few_of_its_samples_says_so_until_it_recovers(brought):
+    live, decoder, rng = LiveLayout(ReadOptions()), ConnectorDecoder(), np.random.default_rng(0)
+
+    def receive(start, rate):
+        for tenth in range(10 * start, 10 * start + 200):
+            lines = (f'{{"rawEeg":{x}}}\r' for x in rng.integers(-99, 99, rate // 10))
+            for event in decoder.feed("".join(lines).encode(), tenth / 10):
+                yield from live.accept(event)
+
+    (trouble,) = set(Events(receive(0, brought)).of(Trouble))
+    shown = int(re.search(r"only (\d+) samples a second, of 512", trouble.message)[1])
+    assert trouble.needs_user and shown == pytest.approx(brought, rel=0.15)
+    assert Events(receive(20, 512)).of(Trouble)[-1].message == ""
+
+
+def test_a_few_dropouts_are_no_shortfall(eeg):
+    stamps = np.arange(9000) / 250 + 5 * (np.arange(9000) // 1500)
+    assert not streamed(described(), eeg[:, :9000], stamps).of(Trouble)

@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from pbci.acquisition.channels.live_layout import LiveLayout
 from pbci.acquisition.channels.triggers import Triggers, parse_mask
 from pbci.acquisition.loading import lay_out
 from pbci.acquisition.source import ReadOptions
-from pbci.datatypes import Channel, Chunk, Recording, StreamInfo
+from pbci.datatypes import Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.errors import PbciError
+from tests.acquisition.support import Events
 from tests.recordings.building import noise
 
 FLAGS = -0x680000  # of a BioSemi Mk2, in its signed status word
@@ -118,3 +120,62 @@ def test_the_mask_comes_from_the_profile_unless_one_is_given(tmp_path):
 def test_what_is_no_mask_is_refused(text):
     with pytest.raises(PbciError, match="Write mask=255"):
         parse_mask(text)
+
+
+@pytest.mark.parametrize("idle", [0, FLAGS, 0xFF00])
+@pytest.mark.parametrize(
+    ("words", "lengths", "codes"),
+    [
+        ((0, 1, 3, 0), (9, 1, 4, 9), [3]),
+        ((0, 3, 1, 0), (9, 5, 1, 9), [3]),
+        ((0, 1, 5, 7, 6, 0), (9, 1, 1, 9, 2, 9), [7]),
+        ((0, 1, 3, 0), (9, 1, 2, 9), [3]),
+        ((0, 1, 3, 2, 0), (9, 5, 1, 5, 9), [1, 2]),
+        ((0, 1, 0, 3, 0), (9, 1, 9, 1, 9), [1, 3]),  # pulses of one sample
+        ((0, 4, 3, 0), (9, 1, 5, 9), [4, 3]),  # 4 is not on the way to 3
+    ],
+)
+def test_a_code_that_a_port_only_passes_through_is_none(words, lengths, codes, idle):
+    assert read(line(*words, samples=lengths) + idle) == (codes, "")
+
+
+TWO_ROUTES = StreamInfo("amp", 250.0, (Channel("Fz"), Channel("triggerStream")))
+
+
+def with_codes(*codes):
+    """One a second, from 2 s on. As from a BrainAmp: -1, but for a sample at each change."""
+    values = np.full(250 * (len(codes) + 3), -1.0)
+    values[500:-250:250], values[503:-250:250] = codes, 0
+    return Chunk(np.vstack([noise(1, len(values)), values]), np.arange(len(values)) / 250)
+
+
+@pytest.mark.parametrize("lead", [None, -100, 0, 100], ids=["file", "late", "with", "early"])
+def test_a_code_that_comes_by_two_routes_counts_once(lead):
+    samples, texts = with_codes(1, 2, 2, 7), ["1", "2", "2"]
+    sent = [
+        Marker(2.01 + n + late, x) for n, y in enumerate(texts) for late, x in ((0, y), (0.01, "0"))
+    ]
+    sent.append(Marker(6.0, "0"))  # the task's own
+    if lead is None:
+        markers = lay_out(Recording(TWO_ROUTES, samples, tuple(sent)), ReadOptions()).markers
+    else:
+        live, arrivals = LiveLayout(ReadOptions()), [(m.stamp - lead / 250, m) for m in sent]
+        arrivals += [(chunk.stamps[-1], chunk) for chunk in samples.split(25)]
+        events = [TWO_ROUTES, *(event for _, event in sorted(arrivals, key=lambda x: x[0]))]
+        markers = Events(out for event in events for out in live.accept(event)).of(Marker)
+    assert [marker.text for marker in markers] == ["1", "2", "2", "7", "0"]
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("rest high high", "rest high high"),
+        ("trial trial trial", "trial 1 trial 2 trial 2"),  # the codes say more
+        ("rest high", "rest high 2 2"),
+    ],
+)
+def test_a_code_that_is_always_named_gives_way_to_its_name(names, expected):
+    markers = tuple(Marker(2.0 + n, name) for n, name in enumerate(names.split()))
+    recording = lay_out(Recording(TWO_ROUTES, with_codes(1, 2, 2), markers), ReadOptions())
+    assert " ".join(marker.text for marker in recording.markers) == expected
+    assert {"1", "2"} <= {m.text for m in recording.plain_markers or recording.markers}

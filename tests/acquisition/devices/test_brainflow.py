@@ -117,3 +117,13 @@ def test_an_absent_board_does_not_hold_up_another():
         present.until(lambda: present.count > before + 250, timeout=30)
         assert not absent.reader.take()
         absent.reader.source._process._process.kill()
+
+
+def test_an_ant_boards_trigger_input_gives_markers(tmp_path):
+    rows = np.zeros((3000, 22))  # an EE-213's
+    rows[:, 1:17] = np.random.default_rng(0).normal(0, 20, (3000, 16))
+    rows[500:520, 19], rows[:, 20] = 5, 1.7e9 + np.arange(3000) / 2000
+    np.savetxt(tmp_path / "ant.tsv", rows, "%.6f", "\t")
+    spec = f"brainflow:playback?file={tmp_path / 'ant.tsv'}&master_board=ant_neuro_ee_213"
+    with reading(f"{spec}&config=loopback_true") as events:
+        assert events.until(lambda: events.texts)[0] == "5"

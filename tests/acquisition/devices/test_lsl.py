@@ -358,3 +358,27 @@ def test_a_backlog_is_taken_whole_though_its_stamps_say_that_nothing_is_due(name
     outlet.push_chunk(np.zeros((500, 2)), stamps[1:].tolist())
     wait_until(lambda: inlet.backlog() == 500)
     assert inlet.pull(0.01, 400, least=300)[1] == pytest.approx(stamps[1:401], abs=1e-6)
+
+
+@pytest.mark.parametrize(("leap", "is_shared"), [(15, False), (-200_000, False), (15, True)])
+def test_markers_keep_their_samples_when_the_eegs_stamps_leap(name, leap, is_shared):
+    eeg, task = make_outlet(name), marker_outlet(f"{name}-Markers")
+    with reading(LslSource(name)) as events:
+        wait_until(lambda: eeg.have_consumers() and task.have_consumers())
+        for error, count in ((0, 300), (leap, 600)):
+            stamps = local_clock() + error - np.arange(300)[::-1] / 250
+            eeg.push_chunk(np.random.default_rng(0).normal(0, 20, (300, 2)), stamps.tolist())
+            events.until(lambda: events.count == count)  # noqa: B023
+        sent = local_clock()
+        task.push_sample(["rest"], sent + leap * is_shared)
+        (marker,) = events.until(lambda: events.of(Marker))
+    assert marker.stamp == pytest.approx(sent + leap, abs=1.5)
+    assert not events.of(Trouble)
+
+
+def test_a_stream_without_a_rate_keeps_a_backlog_of_a_minute(name):
+    outlet = make_outlet(name, rate=0)
+    inlet = lsl._open(wait_until(lambda: search(0.8, name))[0])
+    wait_until(outlet.have_consumers)
+    outlet.push_chunk(np.zeros((60 * 500, 2)))
+    wait_until(lambda: inlet.backlog() == 60 * 500, timeout=10)

@@ -204,3 +204,11 @@ def test_emotivs_time_channels_show_a_pause(tmp_path):
     recording = load_recording(save_emotiv(tmp_path / "lab.edf", notes, clock))
     assert "breaks off once, for 24.0 s" in warned(recording)
     assert events_of(recording, 1) == [(27, "high")]
+
+
+def test_asa_names_the_reference_in_every_label(tmp_path):
+    rows = zip(["Fz", "M1", "Cz", "Pz", "HEOG"], noise(5, 500), strict=True)
+    path = save(tmp_path / "lab.edf", [(f"EEG {x}-M1Ref", row, 250) for x, row in rows])
+    info = load_recording(path).info
+    assert (info.eeg_labels, info.rows("eog")) == (SITES, (3,))
+    assert info.eeg_rows_by_name["eeg cz-m1ref"] == 1  # as an earlier model knows it

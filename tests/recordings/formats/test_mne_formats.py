@@ -1,5 +1,6 @@
 import struct
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import mne
 import numpy as np
@@ -173,3 +174,177 @@ def test_gdf(tmp_path):
     ]
     (tmp_path / "lab.gdf").write_bytes(b"".join(parts))
     assert_is_the_eeg(load_recording(tmp_path / "lab.gdf"), [(2, "769")])
+
+
+def test_a_fif_that_was_cut_between_two_buffers_says_so(tmp_path):
+    path = tmp_path / "lab_raw.fif"
+    make_raw().set_annotations(None).save(path, verbose="error")
+    assert warned(load_recording(path)) == ""
+    content = path.read_bytes()
+    path.write_bytes(content[: content.rindex(struct.pack(">iii", 300, 4, 3000))])
+    recording = load_recording(path)
+    assert len(recording.samples) == 750
+    assert "cut short" in warned(recording)
+
+
+def test_egis_events_come_by_their_names_alone(tmp_path):
+    lines = np.zeros((3, 1000))
+    lines[0, 125], lines[1, 500:503], lines[2, 700] = 1, 1, 1
+    header = struct.pack(">i6hi5hih", 4, 2026, 1, 5, 10, 0, 0, 0, 250, 3, 1, 0, 0, 1000, 3)
+    samples = np.vstack([DATA, lines]).T.astype(">f4").tobytes()
+    (tmp_path / "lab.raw").write_bytes(header + b"resthighsync" + samples)
+    recording = load_recording(tmp_path / "lab.raw")
+    np.testing.assert_allclose(recording.samples.data, DATA, atol=1e-3)
+    assert events_of(recording) == [(0.5, "rest"), (2, "high")]
+
+
+@pytest.mark.slow
+def test_egis_mff(tmp_path, capsys):
+    from mffpy.bin_writer import BinWriter
+    from mffpy.writer import Writer
+
+    data, samples, writer = noise(33, 500), BinWriter(250), Writer(str(tmp_path / "lab.mff"))
+    samples.add_block(data.astype(np.float32))
+    writer.addxml("fileInfo", recordTime=datetime(2026, 1, 5, tzinfo=UTC))
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
+    writer.addbin(samples)
+    writer.write()
+    capsys.readouterr()
+    np.testing.assert_allclose(read_recording(tmp_path / "lab.mff").samples.data, data, atol=1e-3)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("suffix", [".lay", ".dat"])
+def test_persyst_whose_reader_prints(tmp_path, capsys, suffix):
+    (tmp_path / "lab.dat").write_bytes((DATA.T * 8).astype("<i2").tobytes())
+    (tmp_path / "lab.lay").write_text(
+        "[FileInfo]\nFile=lab.dat\nFileType=Interleaved\nSamplingRate=250\nHeaderLength=0\n"
+        "Calibration=0.125\nWaveformCount=3\nDataType=0\n[ChannelMap]\nFz=1\nCz=2\nPz=3\n"
+        "[Patient]\nSex=\nHand=\nBirthDate=//\nTestDate=2026.01.05\nTestTime=10:00:00\n"
+        "[Comments]\n2.0,0.0,0,100,high"
+    )
+    assert_is_the_eeg(load_recording(tmp_path / f"lab{suffix}"), [(2, "high")])
+    assert capsys.readouterr().out == ""
+
+
+def test_eximia_is_in_microvolts(tmp_path):
+    data = noise(64, 1450)
+    data[:3] = 0
+    (tmp_path / "lab.nxe").write_bytes(np.round(data.T / 0.0762951).astype("<i2").tobytes())
+    recording = load_recording(tmp_path / "lab.nxe")
+    assert (recording.info.rate, warned(recording)) == (1450, "")
+    np.testing.assert_allclose(recording.samples.data[1:], data[4:], atol=0.05)
+
+
+@pytest.mark.parametrize("suffix", [".data", ".head"])
+def test_nicolet(tmp_path, suffix):
+    (tmp_path / "lab.data").write_bytes((DATA.T * 8).astype("<i2").tobytes())
+    (tmp_path / "lab.head").write_text(
+        "elec_names=[Fz,Cz,Pz]\nsample_freq=250\nconversion_factor=0.125\nnum_samples=1000\n"
+        "start_ts=2026-01-05 10:00:00.000\n"
+    )
+    assert_is_the_eeg(load_recording(tmp_path / f"lab{suffix}"), [])
+
+
+@pytest.mark.parametrize(
+    ("name", "is_text"), [("lab.dat", True), ("lab.dap", False), ("lab.cdt", False)]
+)
+def test_curry(tmp_path, name, is_text):
+    facts = {
+        "FileVersion": 804, "DataFormat": "ASCII" if is_text else 6, "NumSamples": 1000,
+        "DataByteOrder": "ASCII" if is_text else "INTEL", "DataSampOrder": "SAMP", "NumTrials": 1,
+        "NumChannels": 3, "SampleTimeUsec": 4000, "SampleFreqHz": 250, "TriggerOffsetUsec": 0,
+        "AmplifierInfo": "",
+        **{f"Start{x}": 1 for x in ("Year", "Month", "Day", "Hour", "Min", "Sec", "Millisec")},
+    }  # fmt: skip
+    header = "".join(f"{key} = {value}\n" for key, value in facts.items())
+    header += (
+        "DEVICE_PARAMETERS START\nDataUnit = uV\nNumChanThisGroup = 3\nDEVICE_PARAMETERS END\n"
+    )
+    lists = {"SENSORS": "0\t60\t90\n0\t0\t120\n0\t-60\t90", "LABELS": "\n".join(SITES)}
+    labels = "".join(
+        f"\n{x} START\nListUnits = mm\n{x} END\n\n{x} START_LIST\n{rows}\n{x} END_LIST\n"
+        for x, rows in lists.items()
+    )
+    samples = tmp_path / name.replace(".dap", ".dat")
+    np.savetxt(samples, DATA.T, "%.3f", "\t") if is_text else DATA.T.astype("<f4").tofile(samples)
+    texts = {".cdt.dpa": header + labels} if ".cdt" in name else {".dap": header, ".rs3": labels}
+    for suffix, text in texts.items():
+        (tmp_path / f"lab{suffix}").write_text(text)
+    assert_is_the_eeg(load_recording(tmp_path / name), [])
+
+
+def save_neuroscan(folder, width, count, spare=0, events=((1, 0, 125), (2, 0, 500))):
+    """`events` holds (code, flags, sample)."""
+    header = bytearray(b"Version 3.0".ljust(900 + 3 * 75, b"\0"))
+    samples = (DATA.T * 8).astype(f"<i{width}").tobytes() + b"\x7f" * spare
+    struct.pack_into("<H4xH", header, 370, 3, 250)
+    struct.pack_into("<i", header, 864, count)
+    struct.pack_into("<ifi", header, 886, len(header) + len(samples), 0, 1)
+    for n, site in enumerate(SITES):
+        struct.pack_into("<10s9x2f32xf8xf", header, 900 + 75 * n, site.encode(), n, n * n, 25.6, 1)
+    table = b"".join(
+        struct.pack("<HxBi11x", code, flags, len(header) + (sample + (code > 0)) * 3 * width)
+        for code, flags, sample in events
+    )
+    (folder / "lab.cnt").write_bytes(
+        header + samples + struct.pack("<Bii", 2, len(table), 0) + table
+    )
+    return folder / "lab.cnt"
+
+
+@pytest.mark.parametrize(
+    ("width", "count", "spare"), [(2, 1000, 0), (2, 0, 0), (4, 0, 0), (4, 1000, 41), (2, 77, 0)]
+)
+def test_neuroscan_whatever_its_header_counts(tmp_path, width, count, spare):
+    recording = load_recording(save_neuroscan(tmp_path, width, count, spare))
+    assert_is_the_eeg(recording, [(0.5, "1"), (2, "2")])
+
+
+def test_neuroscan_paused_or_cut_short(tmp_path):
+    path = save_neuroscan(tmp_path, 2, 1000, events=[(0, 0xE0, 250), (2, 0, 500)])
+    assert_is_the_eeg(load_recording(path), [(3.006, "2")])
+    path.write_bytes(path.read_bytes()[:4000])
+    assert "cut short" in refusal(load_recording, path)
+
+
+@pytest.mark.slow
+def test_ant_with_a_pause_and_damaged(tmp_path):
+    from antio.libeep import pyeep
+
+    path, channels = tmp_path / "lab.cnt", pyeep.create_channel_info()
+    for site in SITES:
+        pyeep.add_channel(channels, site, "CPz", "uV")
+    handle = pyeep.write_cnt(str(path), 250, channels, 0)
+    pyeep.add_samples(handle, DATA.T.ravel().tolist(), 3)
+    pyeep.close(handle)
+    # The library writes no starting time, so only the second pause has a known length.
+    path.with_suffix(".seg").write_text("NumberSegments= 3\n46027.5 0.0 250\n46027.5 21.0 500\n")
+    recording = load_recording(path)
+    assert_is_the_eeg(recording, [])
+    assert np.diff(recording.samples.stamps)[[249, 499]] == pytest.approx([1.01, 20.004])
+    path.write_bytes(path.read_bytes()[:900])
+    assert "damaged" in refusal(load_recording, path)
+
+
+@pytest.mark.parametrize(
+    ("first_line", "form", "gain"),
+    [("", "<i2", "0.125"), ("BCI2000V= 1.1 ", "<f4", "0.000125mV")],
+)
+def test_bci2000(tmp_path, first_line, form, gain):
+    codes = np.repeat([1, 0, 300], [250, 250, 500])
+    frames = np.empty(1000, [("values", form, 3), ("states", "<u2")])
+    frames["values"], frames["states"] = DATA.T * 8 + 100, codes << 1 | 1
+    first_line += "HeaderLen= 600 SourceCh= 3 StatevectorLen= 2"
+    header = (
+        f"{first_line}{' DataFormat= float32' * (form == '<f4')}\r\n"
+        "[ State Vector Definition ]\r\nRunning 1 0 0 0\r\nStimulusCode 15 0 0 1\r\n"
+        "[ Parameter Definition ]\r\nSource:Signal float SamplingRate= 250Hz 256 % %\r\n"
+        "Source list ChannelNames= 3 Fz Cz Pz // names\r\n"
+        f"Source floatlist SourceChGain= 3 {gain} {gain} {gain} 1 % %\r\n"
+        "Source floatlist SourceChOffset= { a b c } 100 100 100 0 % %\r\n"
+    )
+    (tmp_path / "lab.dat").write_bytes(header.encode().ljust(600) + frames.tobytes())
+    assert_is_the_eeg(load_recording(tmp_path / "lab.dat"), [(0, "1"), (2, "300")])
+    (tmp_path / "lab.dat").write_text(header.replace("SourceCh= 3", ""))
+    assert "header" in refusal(load_recording, tmp_path / "lab.dat")

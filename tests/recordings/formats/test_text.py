@@ -274,3 +274,17 @@ def test_markers_in_a_guessed_code_page_are_reported(saved, monkeypatch):
     recording = read_recording(saved(text.encode("cp1252")))
     assert recording.markers[0].text == "Prüfung"
     assert "not UTF-8 (line 3)" in warned(recording)
+
+
+@pytest.mark.slow
+def test_an_ant_boards_trigger_input_in_brainflows_file(tmp_path):
+    facts = BoardShim.get_board_descr(BoardIds.ANT_NEURO_EE_213_BOARD)
+    rows = noise(facts["num_rows"], 1000)
+    rows[facts["timestamp_channel"]], rows[facts["marker_channel"]] = (
+        UNIX + np.arange(1000) / 2000,
+        0,
+    )
+    rows[facts["other_channels"][0]] = np.repeat([0, 5, 0], [500, 20, 480])
+    np.savetxt(tmp_path / "raw.csv", rows.T, "%.6f", "\t")
+    recording = load_recording(Path(f"{tmp_path / 'raw.csv'}#board=ant_neuro_ee_213"))
+    assert events_of(recording) == [(0.25, "5")]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pbci.acquisition.loading import load_recording
+from pbci.acquisition.source import ReadOptions
 from pbci.recordings import read_recording
 from tests.recordings.building import EPOC, events_of, noise, refusal, warned
 
@@ -221,3 +222,113 @@ def test_a_markdown_fence_is_no_sample(saved):
 
 def test_a_table_of_events_is_no_recording(saved):
     assert "--events" in refusal(load_recording, saved("onset,duration,value", "1,0,1", "5,0,2"))
+
+
+def test_a_code_that_a_marker_column_passes_through_is_none(saved):
+    codes = np.repeat([0, 1, 3, 2, 0, 1, 0], [250, 1, 9, 1, 239, 1, 249])
+    path = saved("time,Cz,trigger", *lines_of(ROWS / 250, EEG[0], codes))
+    assert events_of(load_recording(path), 1) == [(1, "3"), (2, "1")]
+
+
+STEPS = (EEG[0] * 8).astype(int)
+
+
+def mindwavelsl():
+    rows = lines_of(["nan"] * COUNT, STEPS, "nan", "nan")
+    rows.insert(512, "nan,nan,0,50")
+    return "rawEegMulti.ch1,rawEeg,poorSignalLevel,eSense.attention", *rows
+
+
+def brainwaveosc():
+    frames = np.split(STEPS, np.arange(1, 44) * 512 // 30)
+    times = np.cumsum([len(frame) for frame in frames]) / 512
+    rows = lines_of(times.round(5), 0, 40, 60, 9000, ["|".join(map(str, x)) for x in frames])
+    return "Time elapsed,Signal,Attention,Meditation, EEG delta,Raw,Blink strength", *rows
+
+
+def eegid():
+    columns = (1_790_000_000_000 + ROWS // 16 * 125 // 4, 0, STEPS, STEPS * 2.197e-7, 50, "unknown")
+    return "timestampMs,poorSignal,eegRawValue,eegRawValueVolts,attention,location", *lines_of(
+        *columns
+    )
+
+
+def own_script():
+    return "time,raw_value,attention,meditation", *lines_of(ROWS / 512, STEPS, 40, 60)
+
+
+@pytest.mark.parametrize("program", [mindwavelsl, brainwaveosc, eegid, own_script])
+def test_neuroskys_programs(saved, program):
+    recording = load_recording(saved(*program()))
+    assert (recording.info.eeg_labels, recording.info.rate, warned(recording)) == (
+        ("Fp1",),
+        512,
+        "",
+    )
+    np.testing.assert_allclose(recording.samples.data, [STEPS * 1.8e6 / 4096 / 2000], rtol=1e-6)
+    assert np.ptp(recording.samples.stamps) == pytest.approx(COUNT / 512, abs=0.04)
+
+
+@pytest.mark.parametrize("start", [500_000_000, 2_200_000_000])
+@pytest.mark.parametrize("kept", [16, 6], ids=["whole", "lossy"])
+def test_bitbrain(saved, start, kept):
+    packets, data = np.arange(688) // 8, EEG[:4, :688] - 30_000
+    rows = lines_of(start + 31_250 * packets, 6000 + packets, 1, packets % 3, *data)
+    header = "timestamp,sequence,battery,flags,EEG-ch1,EEG-ch2,EEG-ch3,EEG-ch4"
+    has_come = packets % 16 < kept
+    recording = load_recording(saved(header, *np.array(rows)[has_come]))
+    assert recording.info.rate == 256
+    np.testing.assert_array_equal(recording.samples.data, np.where(has_come, data, np.nan))
+    np.testing.assert_allclose(np.diff(recording.samples.stamps), 1 / 256, rtol=1e-3)
+    assert ("400 of 688 samples" in warned(recording)) == (kept == 6)
+
+
+def test_microseconds_that_look_like_unix_time(saved):
+    path = saved("time,Cz", *lines_of(2_200_000_000 + 4000 * ROWS, EEG[0]))
+    assert load_recording(path).info.rate == 250
+
+
+def test_imotions_gives_each_sensor_rows_of_its_own(saved):
+    titles = ["StimulusName", "EventSource", "Timestamp"]
+    titles += [f"{x} ({kind})" for kind in ("Decon", "Raw") for x in ("Epoc", "ECG", "Fz", "Cz")]
+    times, task = clock(ROWS / 256, "%Y%m%d_%H%M%S%f"), np.where(ROWS < 512, "rest", "high")
+    raw = lines_of(task, "ABMRawEEG", times, *[""] * 4, 1, *EEG[:3], delimiter="\t")
+    other = lines_of(task, "ABMDeconEEG", times, 1, *EEG[3:6], 1, 0, 0, 0, delimiter="\t")
+    rows = [row for n in range(0, COUNT, 128) for x in (raw, other) for row in x[n : n + 128]]
+    recording = load_recording(saved("#Study : a", "", "\t".join(titles), *rows))
+    assert (recording.info.eeg_labels, recording.info.rate) == (("Fz", "Cz"), 256)
+    np.testing.assert_array_equal(recording.samples.data, EEG[:3])
+    assert events_of(recording) == [(0, "rest"), (2, "high")]
+
+
+@pytest.mark.parametrize("first", [0, 12, 190, 240])
+def test_muse_lsl_begins_a_marker_column_without_a_title(saved, first):
+    rows = lines_of(1_790_000_000 + ROWS / 256, *EEG[:5])
+    rows[first:] = (f"{row},{2 * (n == 256)}" for n, row in enumerate(rows[first:], first))
+    recording = load_recording(saved("timestamps,TP9,AF7,AF8,TP10,Right AUX", *rows))
+    np.testing.assert_array_equal(recording.samples.data, EEG[:4])
+    assert events_of(recording) == [(1, "2")]
+
+
+def test_a_galeas_titles_say_what_is_eeg(saved):
+    kinds = ["EMG", "EMG", "EOG", "EOG", "EEG", "EEG", "EEG", "EEG"]
+    titles = ", ".join(["Sample Index", *(f"{x} Channel {n}" for n, x in enumerate(kinds))])
+    facts = "%OpenBCI Raw EXG Data\n%Number of channels = 8\n%Sample Rate = 250 Hz\n%Board = Galea"
+    recording = load_recording(saved(facts, titles, *lines_of(ROWS % 256, *EEG)))
+    assert [channel.role for channel in recording.info.channels] == ["eog"] * 2 + ["eeg"] * 4
+    np.testing.assert_array_equal(recording.samples.data, EEG[2:])
+
+
+def test_columns_that_are_no_electrodes_by_name_are_asked_about(saved):
+    path = saved("time,flags,left,right", *lines_of(ROWS / 250, *EEG[:3]))
+    assert "--channels, from: flags, left, right." in refusal(load_recording, path)
+    assert "--channels" in refusal(load_recording, path, ReadOptions(device="neurosky"))
+    for options in (ReadOptions(channels=("left",)), ReadOptions(model_channels=("left",))):
+        assert load_recording(path, options).info.eeg_labels == ("left",)
+    titles = ("Ch1", "EEG 2", "Fp1-F7", "Channel_4", "ear")
+    path = saved(f"time,flags,{','.join(titles)} (uV)", *lines_of(ROWS / 250, *EEG[:6]))
+    recording = load_recording(path)
+    assert recording.info.eeg_labels == titles
+    assert "not named as electrodes are: flags." in warned(recording)
+    path = saved("Time,Value", *lines_of(ROWS / 512, STEPS))
+    assert len(load_recording(path, ReadOptions(device="neurosky")).info.eeg_labels) == 1

@@ -330,3 +330,10 @@ def test_channels_may_be_described_without_a_list_around_them():
     channel = "<channel><name>Cz</name><type>EEG</type><unit>nV</unit></channel>"
     info = parse_stream_xml(f"<info><channel_count>1</channel_count><desc>{channel}</desc></info>")
     assert info.channels == (Channel("Cz", "EEG", "nV"),)
+
+
+def test_0_is_idle_only_in_the_stream_of_an_amplifiers_port(tmp_path):
+    xdf = eeg_xdf()
+    xdf.samples(xdf.marker_stream("BrainAmpSeries-Markers"), ["1", "0", "2"], [1.0, 1.3, 2.0])
+    xdf.samples(xdf.marker_stream(), ["0"], [3.5])
+    assert events_of(load_recording(xdf.save(tmp_path))) == [(1, "1"), (2, "2"), (3.5, "0")]

@@ -17,6 +17,8 @@ from pbci.recordings.timestamps import is_unix_time
 GONE: tuple[type[Exception], ...] = (pylsl.util.LostError, pylsl.util.TimeoutError) if pylsl else ()
 CONNECT_SECONDS = 3.0
 
+_BUFFER_SECONDS = 60
+_UNDECLARED_RATE = 1000  # that a buffer is sized for; liblsl itself assumes 100 Hz
 _CORRECTION_SECONDS = 1.0  # liblsl measures the clock offset anew only every 2 s
 _SAME_CLOCK_SECONDS = 0.01
 _LIST_SECONDS = 0.25
@@ -107,8 +109,10 @@ class Inlet:
         self._correction = 0.0
         self._period = math.inf  # between the stamps of the last pull
         self._shares_our_clock = False
+        is_sized = found.rate > 0 or found.is_text
+        seconds = _BUFFER_SECONDS if is_sized else _BUFFER_SECONDS * _UNDECLARED_RATE // 100
         # liblsl's own recovery would hide a loss, and a change of rate, from us.
-        self._inlet = pylsl.StreamInlet(found.handle, max_buflen=60, recover=False)
+        self._inlet = pylsl.StreamInlet(found.handle, max_buflen=seconds, recover=False)
 
     def synchronise(self) -> None:
         """An inlet that has measured the clocks' offset goes on probing, eight times in 2 s.

@@ -1,19 +1,22 @@
 """The marker streams beside an LSL stream, which may come and go while its EEG flows."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+import numpy as np
+
 from pbci.acquisition.clock import local_clock
 from pbci.acquisition.devices.lsl.inlet import CONNECT_SECONDS, GONE, Found, Inlet
 from pbci.acquisition.source import Trouble
-from pbci.datatypes import Channel, Marker, StreamInfo
+from pbci.datatypes import Array, Channel, Marker, StreamInfo
 from pbci.errors import PbciError
 from pbci.recordings.formats.xdf.stream_xml import parse_stream_xml
 from pbci.recordings.markers import MarkerChoice, MarkerDecoder, shared_marker_warning
-from pbci.recordings.timestamps import is_unix_time
+from pbci.recordings.timestamps import SHORTEST_LEAP_SECONDS, is_unix_time
 from pbci.util.textfiles import decode
 
 logger = logging.getLogger(__name__)
@@ -34,6 +37,8 @@ class MarkerStreams:
         self._wanted: list[Found] = []
         self._first_lag: float | None = None
         self._lag = 0.0
+        self._newest = math.nan  # of the EEG's stamps
+        self._leap = 0.0  # by how much those have leapt ahead in all
 
     def connect(self, streams: list[Found]) -> None:
         """In the background, to those that are wanted and new."""
@@ -50,10 +55,25 @@ class MarkerStreams:
         for listener in self._listeners.values():
             listener.connecting.join(CONNECT_SECONDS)
 
-    def follow(self, eeg_stamp: float) -> None:
-        self._lag = local_clock() - eeg_stamp
+    def follow(self, eeg_stamps: Array) -> None:
+        before, self._newest = self._newest, float(eeg_stamps[-1])
+        self._lag = local_clock() - self._newest
         if self._first_lag is None:
             self._first_lag = self._lag
+        if abs(self._newest - before) > SHORTEST_LEAP_SECONDS:
+            steps = np.diff(eeg_stamps, prepend=before)
+            jump = float(steps[np.abs(steps) > SHORTEST_LEAP_SECONDS].sum())
+            gained = self._first_lag - self._lag - self._leap  # on this machine's clock
+            if abs(gained - jump) < abs(gained):  # after a pause, the stamps have gained nothing
+                self._leap += jump
+                logger.warning("The EEG's stamps leapt by %+.1f s. Markers follow them.", jump)
+
+    def _after_leaps(self, marker: Marker, eeg_now: float) -> Marker:
+        """A marker whose own clock did not leap is moved along, so that it keeps its sample."""
+        moved = marker.stamp + self._leap
+        is_on_time = abs(marker.stamp - local_clock()) < SHORTEST_LEAP_SECONDS
+        is_left_behind = is_on_time and abs(moved - eeg_now) < abs(marker.stamp - eeg_now)
+        return Marker(moved, marker.text) if is_left_behind else marker
 
     def pull(self) -> Iterator[Marker | Trouble]:
         """On the EEG's clock; markers wait until that has been seen."""
@@ -65,6 +85,7 @@ class MarkerStreams:
             known = len(listener.decoder.names) if listener.decoder else 0
             for marker in listener.pull():
                 eeg_now = local_clock() - self._lag
+                marker = self._after_leaps(marker, eeg_now)
                 if abs(marker.stamp - eeg_now) < leeway:
                     yield marker
                     continue

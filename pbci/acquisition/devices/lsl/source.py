@@ -101,7 +101,7 @@ class LslSource(Source):
                 raise SourceUnavailable(f"The LSL stream {self._name!r} has ended.") from error
             if len(stamps):
                 self._last_sample = time.monotonic()
-                self._markers.follow(float(stamps[-1]))
+                self._markers.follow(stamps)
             yield from self._markers.pull()
             if len(stamps):
                 yield from self._gaps.losses(stamps) if self._gaps else ()

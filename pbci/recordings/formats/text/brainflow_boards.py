@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pbci.datatypes import Channel
 from pbci.errors import PbciError
@@ -24,6 +25,7 @@ class Board:
     marker: int
     channels: dict[int, Channel]  # by column
     device: str | None
+    trigger: int | None
     notes: tuple[str, ...] = ()
 
 
@@ -45,6 +47,8 @@ def find_board(
     at_rate = [board for board in fitting if abs(rate / board.rate - 1) < _RATE_TOLERANCE]
     first, *others = at_rate or fitting
     remedy = f"Name its board, as in '{path}#board={first.name}'. It fits: {names}."
+    if any(board.trigger != first.trigger for board in others):
+        first = replace(first, trigger=None)
     if any(board.channels.keys() != first.channels.keys() for board in others):
         raise PbciError(f"{path} could be from boards whose EEG lies in other columns. {remedy}")
     if any(board.rate != first.rate for board in others):
@@ -59,6 +63,11 @@ def find_board(
 def plain_name(name: str) -> str:
     """`cyton_daisy` for `CYTON_DAISY_BOARD` or `Cyton Daisy`; a number keeps its sign."""
     return re.sub(r"(?<=\w)[\s-]+", "_", name.casefold()).replace("_board", "")
+
+
+def trigger_row(name: str, description: dict[str, Any]) -> int | None:
+    """BrainFlow has no role for a trigger input. ANT's is the first of its other channels."""
+    return description.get("other_channels", [None])[0] if name.startswith("ant_neuro") else None
 
 
 def _boards() -> list[Board]:
@@ -81,6 +90,7 @@ def _boards() -> list[Board]:
                     facts["marker_channel"],
                     channels,
                     "muse" if name.startswith("muse") else PROFILES.get(name),
+                    trigger_row(name, facts),
                 )
             )
     return boards

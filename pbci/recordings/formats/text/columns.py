@@ -12,7 +12,7 @@ from pbci.errors import PbciError
 from pbci.recordings.choices import Choices
 from pbci.recordings.formats.text.brainflow_boards import find_board
 from pbci.recordings.formats.text.cells import SECONDS_PER, is_number, parse_number
-from pbci.recordings.formats.text.layouts import LAYOUTS, TableLayout
+from pbci.recordings.formats.text.layouts import LAYOUTS, UNKNOWN_COLUMN, TableLayout
 from pbci.recordings.formats.text.sample_table import NoTable, SampleTable
 from pbci.recordings.formats.text.times import is_time
 from pbci.recordings.limits import MAX_FILE_BYTES
@@ -54,13 +54,15 @@ class ColumnPlan:
 
 
 def plan_columns(table: SampleTable, choices: Choices) -> ColumnPlan:
+    layouts = [each for each in LAYOUTS if re.search(each.file_name, table.path.name, re.I)]
+    headers = ",".join(table.titles), ",".join(table.whole_titles)
+    fitting = (x for x in layouts if x.header and any(re.match(x.header, h, re.I) for h in headers))
+    layout = next(fitting, TableLayout())
+    table.check_width(layout.untitled)
     if re.search("openbci raw|obci sd convert", table.preamble, re.I):
         return _openbci_plan(table)
-    layouts = [each for each in LAYOUTS if re.search(each.file_name, table.path.name, re.I)]
     if any(table.titles):
-        header = ",".join(table.titles)
-        fitting = (each for each in layouts if each.header and re.match(each.header, header, re.I))
-        return _plan_by_titles(table, next(fitting, TableLayout()))
+        return _plan_by_titles(table, layout)
     shape = "".join(_shape_of(table, column) for column in range(len(table.titles)))
     for layout in layouts if not choices.board else ():
         if match := re.fullmatch(layout.shape, shape.rstrip("e")):
@@ -93,22 +95,27 @@ def time_unit(table: SampleTable, column: int) -> float | None:
 def _plan_by_titles(table: SampleTable, layout: TableLayout) -> ColumnPlan:
     channels, markers, times = {}, titled(table, layout.markers), []
     others = [*clock_rows(table.titles), *titled(table, layout.others)]
+    own_times, role = titled(table, layout.time), "" if layout.program else UNKNOWN_COLUMN
     for column, (title, unit) in enumerate(zip(table.titles, table.units, strict=True)):
         name, cells = title.casefold(), table.first_cells(column)
         if column in others:
             channels[column] = Channel(title, "Misc")
-        elif _TIME.fullmatch(name) and not standard_label(title):
+        elif column in own_times or (_TIME.fullmatch(name) and not standard_label(title)):
             times += [column] if any(map(is_time, cells)) else []
         elif _MARKERS.fullmatch(name) or name in STATES:
             markers.append(column)
         elif layout.eeg:
-            is_text = cells and not any(map(is_number, cells))
-            if not is_text and (match := re.fullmatch(layout.eeg, title, re.I)):
-                channels[column] = Channel(match[1], "", unit, title if title != match[1] else "")
+            is_text = cells and not any(map(is_number, cells)) and not layout.sample_separator
+            match = re.fullmatch(layout.eeg, title, re.I)
+            if not match:  # what stands in brackets may be a part of the name
+                match, unit = re.fullmatch(layout.eeg, table.whole_titles[column], re.I), ""
+            if match and not is_text:
+                label = layout.site or match[1]
+                channels[column] = Channel(label, "", unit, title if title != label else "")
         elif name.startswith(("pow.", "pm.", "mot.", "mc.", "fe.")) or name in ("", _RATE_COLUMN):
             continue  # EmotivPRO's slow streams are mostly empty cells
         elif 2 * sum(map(is_number, cells)) > len(cells) or standard_label(title):
-            channels[column] = Channel(title, "", unit)
+            channels[column] = Channel(title, role, unit)
     is_event_table = titled(table, "onset|latency") and titled(table, "duration")
     if is_event_table and not any(map(standard_label, table.titles)):
         raise PbciError(
@@ -155,9 +162,13 @@ def _openbci_plan(table: SampleTable) -> ColumnPlan:
         after = range(count + 1, len(table.titles))
         clocks = (c for c in after if any(":" in x and is_time(x) for x in table.first_cells(c)))
         time = next(clocks, None)
-    is_cyton = not re.search("ganglion|synthetic", table.preamble, re.I)
+    is_cyton = not re.search("ganglion|synthetic|galea", table.preamble, re.I)
     layout = TableLayout(device=_OPENBCI_DEVICES.get(count) if is_cyton else None)
-    return ColumnPlan(dict.fromkeys(range(1, count + 1), _UNNAMED_EEG), time, markers, layout)
+    channels = dict.fromkeys(range(1, count + 1), _UNNAMED_EEG)
+    for column in channels.keys() & titled(table, r"(EMG|EOG|E[CK]G)\b.*"):  # a Galea's
+        title = table.titles[column]
+        channels[column] = Channel(title, title[:3], "uV", alias=f"Ch{column}")
+    return ColumnPlan(channels, time, markers, layout)
 
 
 def _openbci_count(table: SampleTable) -> int:
@@ -175,7 +186,8 @@ def _brainflow_plan(table: SampleTable, name: str) -> ColumnPlan:
         )
     board = find_board(path, name, len(table.titles), time, lambda: _rough_rate(path, time))
     layout = TableLayout(device=board.device, rates=(board.rate,) if board.rate else ())
-    return ColumnPlan(board.channels, board.time, [board.marker], layout, board.notes)
+    triggers = {} if board.trigger is None else {board.trigger: Channel("Trigger", "Trigger")}
+    return ColumnPlan(board.channels | triggers, board.time, [board.marker], layout, board.notes)
 
 
 def _rough_rate(path: Path, time: int | None) -> float:

@@ -10,16 +10,25 @@ for each column:
 
 from dataclasses import dataclass, replace
 
+UNKNOWN_COLUMN = "Column"  # the role of a column of numbers in a table of no known layout
+
 
 @dataclass(frozen=True)
 class TableLayout:
     """The patterns are regular expressions, and ignore letter case."""
 
     program: str = ""
-    header: str = ""  # matches the start of the titles, joined by commas
+    header: str = ""  # matches the start of the titles, with or without units, between commas
     shape: str = ""  # or the whole shape, with the groups eeg, marker, time and counter
     file_name: str = ""  # must also occur in the file's name
     eeg: str = ""  # the EEG's titles, with the label as group 1; else as in any table
+    site: str = ""  # the label instead, where there is one electrode
+    time: str = ""  # the title of the times, if it is none of the usual ones
+    time_unit: float | None = None  # in seconds
+    packets: str = ""  # the title of a column that numbers packets of equal size
+    sample_separator: str = ""  # between several samples in one cell
+    sample_rows: tuple[str, str] = ("", "")  # a title, and what it says in the rows of the EEG
+    untitled: str = ""  # the title of a last column that the header may lack
     others: str = ""  # titles of columns that are read, but are no EEG
     markers: str = ""  # titles of marker columns, beyond the usual ones
     durations: str = ""  # the title of the column with the markers' durations
@@ -36,11 +45,23 @@ _UNICORN = TableLayout(
     "Unicorn Recorder", eeg=r"(EEG ?[1-8])", markers="Status|Trig", device="unicorn", rates=(250,)
 )
 _UNICORN_FILE = r"Unicorn\w*Recorder_"
+_NEUROSKY = TableLayout(
+    "NeuroSky's program",
+    eeg=r"(?:eeg[ _]?)?raw[ _]?(?:eeg|value|wave|data|signal)?",
+    site="Fp1",
+    has_event_rows=True,  # attention and the band powers may have rows of their own
+    device="neurosky",
+    rates=(512,),
+    if_slow="Set it to save every raw sample, and record again.",
+)
+_IMOTIONS = TableLayout("iMotions", markers="StimulusName", rates=(256,))
+_B_ALERT_SIGNAL = r"(?!Epoc|Offset|SDK)(\w+)"
 
 LAYOUTS = (
     TableLayout(
         "muse-lsl",
         header=r"timestamps,TP9,AF7,AF8,TP10\b",
+        untitled="Marker0",  # it writes the header before the first marker has come
         device="muse",
         rates=(256, 220),
     ),
@@ -62,6 +83,44 @@ LAYOUTS = (
         others="Epoch",
         durations="Event Duration",
         separator=":",
+    ),
+    replace(
+        _NEUROSKY,
+        program="eegID",
+        header="timestampMs,poorSignal,eegRawValue,",
+        time="timestampMs",
+        markers="tagEvent",
+    ),
+    replace(
+        _NEUROSKY,
+        program="BrainWaveOSC",
+        header=r"Time elapsed,Signal,Attention,.*,Raw\b",
+        sample_separator="|",
+    ),
+    # mindwavelsl, and the many scripts that save ThinkGear's fields under names of their own.
+    replace(
+        _NEUROSKY,
+        header=rf"(?=.*(poor[ _]?signal|attention.*meditation))(.*,)?{_NEUROSKY.eeg}(,|$)",
+        time="time_?stamp_?ms",
+    ),
+    TableLayout(
+        "Bitbrain",
+        header=r"(?=.*,EEG)\w*timestamp,sequence,battery,flags,",
+        eeg=r"(EEG.*)",
+        time=r"\w*timestamp",
+        time_unit=1e-6,
+        packets="sequence",
+        rates=(256,),
+    ),
+    # Each sensor has rows of its own, in which the others' last values are repeated.
+    *(
+        replace(
+            _IMOTIONS,
+            header=rf"(?=.*\bEventSource\b).*\bFz \({kind}\)",
+            eeg=rf"{_B_ALERT_SIGNAL} \({kind}\)",
+            sample_rows=("EventSource", f"ABM{kind}EEG"),
+        )
+        for kind in ("Raw", "Decon")
     ),
     replace(
         _UNICORN, header=r".*\bEEG ?8,(.*,)?(Validation Indicator|VALID|CNT|Battery Level|BAT)\b"

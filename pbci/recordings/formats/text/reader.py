@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import pairwise, zip_longest
 from pathlib import Path
 
@@ -25,9 +24,11 @@ from pbci.recordings.formats.text.columns import (
     with_trigger_words,
 )
 from pbci.recordings.formats.text.layouts import TableLayout
-from pbci.recordings.formats.text.sample_table import Changes, Columns, SampleTable
+from pbci.recordings.formats.text.rows import read_samples
+from pbci.recordings.formats.text.sample_table import Changes, SampleTable
 from pbci.recordings.formats.text.times import in_seconds, typical_steps, unwrap_clock
 from pbci.recordings.limits import MAX_FILE_BYTES
+from pbci.recordings.markers import is_passing
 from pbci.recordings.pauses import pauses_before
 from pbci.recordings.timestamps import make_monotonic, repair_stamps
 from pbci.util.textfiles import encoding_warning, open_text, text_encoding
@@ -52,7 +53,7 @@ def read_table(
         if plan.time is None and not (rate or choices.usual_rate):
             raise _no_rate(path, "has no column of times and states no sampling rate")
         texts = [*plan.markers, *titled(table, layout.durations)]
-        columns = _without_other_rows(table.read(list(plan.channels), plan.time, texts), layout)
+        columns = read_samples(table, plan, texts, rate)
     data, warnings = columns.values, [*plan.warnings, *columns.warnings]
     channels = tuple(plan.channels.values())
 
@@ -87,22 +88,6 @@ def _no_rate(path: Path, cause: str) -> PbciError:
     )
 
 
-def _without_other_rows(columns: Columns, layout: TableLayout) -> Columns:
-    """Drops the rows that are no samples. A marker on one goes to the next sample."""
-    values, times = columns.values, columns.times
-    kept: slice | Array
-    if layout.has_event_rows:
-        kept = np.flatnonzero(~np.isnan(values).all(axis=0))
-    elif times is not None and len(times) > 1 and not times[0] and times[1] > 1e9:
-        kept = slice(1, None)  # the OpenBCI GUI may write a row of zeros first
-    else:
-        return columns
-    rows = np.arange(values.shape[1])[kept]
-    changes = [[(int(np.searchsorted(rows, r)), cell) for r, cell in c] for c in columns.changes]
-    times = None if times is None else times[kept]
-    return replace(columns, values=values[:, kept], times=times, changes=changes)
-
-
 def _stamps(
     table: SampleTable, plan: ColumnPlan, times: Array | None, rate: float, warnings: list[str]
 ) -> Array | None:
@@ -110,7 +95,8 @@ def _stamps(
     if plan.time is None or times is None:
         return None
     if any(map(is_number, table.first_cells(plan.time))):
-        seconds = in_seconds(times, time_unit(table, plan.time), rate, warnings)
+        unit = time_unit(table, plan.time) or plan.layout.time_unit
+        seconds = in_seconds(times, unit, rate, warnings)
     else:
         seconds = in_seconds(unwrap_clock(times), 1.0, rate, warnings)
     if seconds is None:
@@ -147,11 +133,15 @@ def _markers(
             text = ""
         if not cells or text != cells[-1][1]:
             cells.append((min(row, len(stamps) - 1), text))
+    if not is_state and all(text.isdecimal() or not text for _, text in cells):
+        codes = [int(text or 0) for _, text in cells]
+        lengths = np.diff([row for row, _ in cells], append=len(stamps)).tolist()
+        cells = [cell for n, cell in enumerate(cells) if not is_passing(codes, lengths, n)]
     for (row, text), (stop, following) in pairwise([*cells, (len(stamps) - 1, "end")]):
         stamp, seconds = float(stamps[row]), float(f"{stamps[stop] - stamps[row]:g}")
         if layout.separator:
-            _, lengths = durations[bisect_right(durations, row, key=lambda each: each[0]) - 1]
-            names, spans = (each.split(layout.separator) for each in (text, lengths))
+            _, listed = durations[bisect_right(durations, row, key=lambda each: each[0]) - 1]
+            names, spans = (each.split(layout.separator) for each in (text, listed))
             for name, span in zip_longest(names, map(_text_of, spans), fillvalue=""):
                 if name:
                     yield Marker(stamp, with_duration(name, float(span) if is_number(span) else 0))

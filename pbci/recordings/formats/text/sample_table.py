@@ -86,9 +86,10 @@ class SampleTable:
             self._header, self.preamble = listed[1].split(), listed.string
         self._first_line, self._head = start + 1, lines[start:]
         self.first_rows = [row for row in rows[start:] if self._is_sample(row)]
-        self._check_width()
         width = len(self._header) or width
         titles = [split_unit(title.lstrip("#% ")) for title in self._header]
+        self.whole_titles = [title.lstrip("#% ") for title in self._header] or [""] * width
+        self._untitled: int | None = None
         self.titles = [title for title, _ in titles] or [""] * width
         self.units = [unit for _, unit in titles] or [""] * width
         if header is not None and start > header + 1:
@@ -101,6 +102,18 @@ class SampleTable:
         cells = (row[column] for row in self.first_rows if column < len(row))
         return [cell for cell in cells if cell.casefold() == "nan" or not is_missing(cell)]
 
+    def check_width(self, untitled: str = "") -> None:
+        """`untitled` names a column of text that may follow those of the header."""
+        if untitled and untitled not in self.titles:
+            self._untitled = len(self.titles)
+            self.titles, self.units = [*self.titles, untitled], [*self.units, ""]
+            self.whole_titles.append(untitled)
+        if self._header and any(any(row[len(self.titles) :]) for row in self.first_rows):
+            raise PbciError(
+                f"The rows of {self.path} have more cells than its header. Give every column a "
+                "title; with decimal commas, separate the cells with semicolons."
+            )
+
     def read(
         self, values: Sequence[int], time: int | None, texts: Sequence[int], most_rows: int = 0
     ) -> Columns:
@@ -111,7 +124,7 @@ class SampleTable:
         data, times = bytearray(), bytearray()
         changes: list[Changes] = [[(0, "")] for _ in texts]
         converters = {}
-        if time is not None and any(":" in cell for cell in self.first_cells(time)):
+        if time is not None and not all(map(is_number, self.first_cells(time))):
             converters[time] = lambda cell: parse_time(cell.strip(), self.decimal)
         count = 0
         for line_number, lines in self._blocks():
@@ -142,13 +155,6 @@ class SampleTable:
 
     def _is_sample(self, row: list[str]) -> bool:
         return self._is_filled(row) and row != self._header  # joined files repeat the header
-
-    def _check_width(self) -> None:
-        if self._header and any(any(row[len(self._header) :]) for row in self.first_rows):
-            raise PbciError(
-                f"The rows of {self.path} have more cells than its header. Give every column a "
-                "title; with decimal commas, separate the cells with semicolons."
-            )
 
     def _check_length(self, columns: int) -> None:
         """From the first rows, so that a file far past the limit is not read first."""
@@ -196,6 +202,8 @@ class SampleTable:
         numbers = load(plain, usecols=numeric, converters=converters or None)
         if len(numbers) != len(lines):
             raise ValueError
+        if self._untitled in texts:
+            lines = [line + self._delimiter for line in lines]
         cells = load(lines, object, usecols=texts) if texts else np.empty((len(lines), 0), object)
         return numbers, cells
 
@@ -222,7 +230,7 @@ class SampleTable:
         )
 
     def _number(self, cell: str, column: int, is_time: bool, line: int) -> float:
-        if self.decimal != ",":
+        if self.decimal != "," and "_" not in cell:  # which Python would pass over
             try:
                 return float(cell or "nan")
             except ValueError:
@@ -238,14 +246,25 @@ def _delimiter(lines: list[str]) -> str:
     """The first that divides most of the last lines."""
     last = [line.strip("\n ") for line in lines if line.strip()][-50:]
     last = last[len(last) // 2 :]
-    for delimiter in DELIMITERS:
-        if 2 * sum(len(split_line(line, delimiter)) > 1 for line in last) > len(last):
-            return delimiter
-    return "\t"
+    dividing = (
+        delimiter
+        for delimiter in DELIMITERS
+        if 2 * sum(len(split_line(line, delimiter)) > 1 for line in last) > len(last)
+    )
+    first = next(dividing, "\t")
+    if first == "|" and next(dividing, "") == ",":
+        # Bars may also part the samples within one cell. The header then has only the commas.
+        commas = last[-1].count(",")
+        if any("|" not in line and line.count(",") >= commas > 2 for line in lines):
+            return ","
+    return first
 
 
 def _find_header(rows: list[list[str]], numeric: list[int]) -> tuple[int | None, int]:
     """The header's row, if there is one, and the row at which the samples start."""
+    first = next((row for row in rows if len(row) > 2 and all(map(is_number, row))), None)
+    if first and len(first) == max(numeric):  # a last column that begins only in a later row
+        numeric = [column for column in numeric if column < len(first)] or numeric
     width = max(numeric) + 1
     header, most_words = None, 1
     for number, row in enumerate(rows):

@@ -13,12 +13,16 @@ from pbci.recordings.timestamps import is_unix_time
 _LOCAL_DATE = re.compile(
     r"(?!\d{4}-)(?:.{6,30} )?(\d+:\d\d)(:\d\d(?:[.,]\d+)?)?(?: ?([ap])m)?", re.I
 )
+_COMPACT_DATE = re.compile(r"\d{8}_(\d\d)(\d\d)(\d\d)(\d{3})")  # iMotions'
+_LONGEST_STEP_SECONDS = 100.0
 _HOUR, _HALF_DAY, _DAY = 3600, 12 * 3600, 24 * 3600
 _TIME_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 
 
 def parse_time(cell: str, decimal: str | None) -> float:
     """A number as it is; a date or a time of day in seconds."""
+    if match := _COMPACT_DATE.fullmatch(cell):
+        return parse_clock("{}:{}:{}.{}".format(*match.groups()))
     if ":" not in cell:
         return parse_number(cell, decimal)
     with suppress(ValueError):
@@ -62,7 +66,9 @@ def in_seconds(times: Array, unit: float | None, rate: float, warnings: list[str
         if len(known) > 1:
             warnings.append("The times do not advance, so the samples are taken as evenly spaced.")
         return None
-    unit = unit or next((u for u in _TIME_UNITS if is_unix_time(np.median(known) * u)), None)
+    # A count of microseconds passes through the range of Unix time too, but in far larger steps.
+    plausible = (u for u in _TIME_UNITS if step * u < _LONGEST_STEP_SECONDS)
+    unit = unit or next((u for u in plausible if is_unix_time(np.median(known) * u)), None)
     if unit is None and np.all(np.diff(known) == 1):
         if rate:
             return None

@@ -5,16 +5,25 @@ since recorders write chunks as they arrive.
 """
 
 from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pbci.datatypes import GAP_SECONDS, Array
 from pbci.recordings.formats.xdf.container import Stream
-from pbci.recordings.timestamps import in_unix_time, is_unix_time, resets
+from pbci.recordings.timestamps import SHORTEST_LEAP_SECONDS, in_unix_time, is_unix_time, resets
 
 _OFFSET_SECONDS = 10.0  # the most that passes between two measurements of a clock's offset
 _FEWEST_OFFSETS = 3
 _MOST_UNCERTAINTY_SECONDS = 1.0
+
+
+class Leaps(NamedTuple):
+    """The parts of a stream between the leaps of its stamps."""
+
+    starts: Array  # the first sample of each
+    errors: Array  # by how much its stamps are ahead
 
 
 def synchronise(stream: Stream, stamps: Array) -> Array:
@@ -52,18 +61,67 @@ def estimate_offset(stream: Stream, stamps: Array, streams: Iterable[Stream]) ->
 
     Each clock offset tells the recorder's time, and was written between two chunks of samples.
     """
-    offsets = np.concatenate([_offsets(each) for each in streams])
-    times = offsets[:, 1] + offsets[:, 2]
+    positions, times = _recorder_times(streams)
     if len(times) and in_unix_time(times) == in_unix_time(stamps):
         return 0.0
-    newest = stamps[np.cumsum([chunk.samples for chunk in stream.chunks]) - 1]
-    after = np.searchsorted([chunk.position for chunk in stream.chunks], offsets[:, 0])
-    is_between = (after > 0) & (after < len(newest))
-    if len(np.unique(after[is_between])) < _FEWEST_OFFSETS:
+    before, after, times = _between_chunks(stream, positions, times)
+    if len(np.unique(after)) < _FEWEST_OFFSETS:
         return None
-    after, times = after[is_between], times[is_between]
-    least, most = np.max(newest[after - 1] - times), np.min(newest[after] - times)
+    least, most = np.max(stamps[before] - times), np.min(stamps[after] - times)
     return float(least + most) / 2 if abs(most - least) <= _MOST_UNCERTAINTY_SECONDS else None
+
+
+def find_leaps(stream: Stream, stamps: Array, streams: Iterable[Stream]) -> Leaps:
+    """Where the stamps jump, and the recorder's clock shows that no such time passed."""
+    jumps = np.flatnonzero(np.abs(np.diff(stamps)) > SHORTEST_LEAP_SECONDS) + 1
+    before, after, times = _between_chunks(stream, *_recorder_times(streams))
+    is_prompt = np.abs(stamps[after] - stamps[before]) <= 2 * _MOST_UNCERTAINTY_SECONDS
+    leads = ((stamps[before] + stamps[after]) / 2 - times)[is_prompt]
+    runs = np.split(leads, np.searchsorted(after[is_prompt], jumps))
+    starts, errors, kept_leads = [0], [0.0], [runs[0]]
+    for jump, (earlier, later) in zip(jumps.tolist(), pairwise(runs), strict=True):
+        size = stamps[jump] - stamps[jump - 1] - 1 / (stream.info.rate or np.inf)
+        if len(earlier) and len(later):
+            gained = np.median(later[:_FEWEST_OFFSETS]) - np.median(earlier[-_FEWEST_OFFSETS:])
+            if abs(gained - size) < _MOST_UNCERTAINTY_SECONDS:
+                starts.append(jump)
+                errors.append(errors[-1] + size)
+                kept_leads[-1:] = earlier, later
+    # A leap may also put a wrong clock right, so the part that agrees with the recorder stays.
+    right = np.argmin([abs(np.median(each)) for each in kept_leads]) if len(starts) > 1 else 0
+    return Leaps(np.array(starts), np.array(errors) - errors[right])
+
+
+def follow_leaps(
+    stream: Stream, stamps: Array, eeg: Stream, eeg_stamps: Array, leaps: Leaps
+) -> Array:
+    """The stamps, corrected as the EEG's have been wherever they had the same error."""
+    if len(leaps.starts) == 1:
+        return stamps
+    ends = np.cumsum([chunk.samples for chunk in eeg.chunks]) - 1
+    written = _positions(stream, np.arange(len(stamps)))
+    chunks = np.searchsorted([chunk.position for chunk in eeg.chunks], written)
+    ahead = stamps - eeg_stamps[ends[np.maximum(chunks - 1, 0)]]
+    corrected = stamps.copy()
+    for error in leaps.errors[leaps.errors != 0]:
+        is_shared = np.abs(ahead - error) < SHORTEST_LEAP_SECONDS / 2
+        corrected[is_shared] = stamps[is_shared] - error
+    return corrected
+
+
+def _recorder_times(streams: Iterable[Stream]) -> tuple[Array, Array]:
+    """The places in the file, in order, at which the recorder's time is known; and those times."""
+    offsets = np.concatenate([_offsets(each) for each in streams])
+    offsets = offsets[np.argsort(offsets[:, 0])]
+    return offsets[:, 0], offsets[:, 1] + offsets[:, 2]
+
+
+def _between_chunks(stream: Stream, positions: Array, times: Array) -> tuple[Array, Array, Array]:
+    """The last samples of the chunks before and after each of these times; and the times."""
+    ends = np.cumsum([chunk.samples for chunk in stream.chunks]) - 1
+    after = np.searchsorted([chunk.position for chunk in stream.chunks], positions)
+    is_between = (after > 0) & (after < len(ends))
+    return ends[after[is_between] - 1], ends[after[is_between]], times[is_between]
 
 
 def _offsets(stream: Stream) -> Array:

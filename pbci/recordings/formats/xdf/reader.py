@@ -9,18 +9,27 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from pbci.datatypes import Array, Channel, Chunk, Recording
+import numpy as np
+
+from pbci.datatypes import Array, Channel, Chunk, Marker, Recording
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.recordings.assembly import assemble
 from pbci.recordings.auxiliary import align, auxiliary_channels, sample_times
 from pbci.recordings.choices import Choices
 from pbci.recordings.formats import Format
-from pbci.recordings.formats.xdf.clocks import estimate_offset, follow_resets, synchronise
+from pbci.recordings.formats.xdf.clocks import (
+    estimate_offset,
+    find_leaps,
+    follow_leaps,
+    follow_resets,
+    synchronise,
+)
 from pbci.recordings.formats.xdf.container import Stream, XdfFile
 from pbci.recordings.formats.xdf.spec import MAGIC, SCORES_TYPE
 from pbci.recordings.limits import MAX_FILE_BYTES
 from pbci.recordings.markers import MarkerChoice, MarkerStream, Rows, read_markers
+from pbci.recordings.pauses import JOIN
 from pbci.recordings.timestamps import in_unix_time, make_monotonic, repair_stamps
 from pbci.util.textfiles import open_binary
 
@@ -62,7 +71,7 @@ def _read(xdf: XdfFile, path: Path, choices: Choices) -> Recording:
     return assemble(
         replace(eeg.info, name=eeg.info.name or path.name, channels=tuple(channels)),
         Chunk(data[: len(channels)], clock.stamps),
-        markers,
+        [*markers, *clock.joins],
         [*xdf.warnings, *clock.warnings, *warnings],
     )
 
@@ -136,9 +145,20 @@ def _auxiliary_channels(stream: Stream) -> dict[int, Channel]:
 class _EegClock:
     def __init__(self, xdf: XdfFile, eeg: Stream, stamps: Array) -> None:
         self._streams, self._eeg = xdf.streams.values(), eeg
+        self._leaps = find_leaps(eeg, stamps, self._streams)
+        starts, errors = self._leaps
+        if errors.any():
+            stamps -= np.repeat(errors, np.diff(starts, append=len(stamps)))
         self._as_recorded = stamps
         self._is_unix = in_unix_time(self._as_recorded)
         self.stamps, self.warnings = make_monotonic(self._as_recorded)
+        self.joins = [Marker(float(self.stamps[start]), JOIN) for start in starts[1:]]
+        if self.joins:
+            self.warnings.append(
+                f"The EEG's stamps leap by {errors[1] - errors[0]:+.1f} s after "
+                f"{self.joins[0].stamp - self.stamps[0]:.1f} s, and the recorder's clock does not. "
+                "Markers that would fall in the gap, or after it, were kept on their samples."
+            )
 
     def align(self, stream: Stream, stamps: Array) -> Array | None:
         """Another stream's stamps on this clock; None, and a warning, if that is not safe."""
@@ -161,6 +181,7 @@ class _EegClock:
                 return None
             self.warnings.append(f"{finding} They were aligned to about half a second.")
             stamps = stamps + (ours - theirs)
+        stamps = follow_leaps(stream, stamps, self._eeg, self._as_recorded, self._leaps)
         return follow_resets(stream, stamps, self._eeg, self._as_recorded)
 
 
