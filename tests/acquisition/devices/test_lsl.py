@@ -365,14 +365,15 @@ def test_markers_keep_their_samples_when_the_eegs_stamps_leap(name, leap, is_sha
     eeg, task = make_outlet(name), marker_outlet(f"{name}-Markers")
     with reading(LslSource(name)) as events:
         wait_until(lambda: eeg.have_consumers() and task.have_consumers())
+        start = local_clock() - 1.2
         for error, count in ((0, 300), (leap, 600)):
-            stamps = local_clock() + error - np.arange(300)[::-1] / 250
+            stamps = start + error + np.arange(count - 300, count) / 250
             eeg.push_chunk(np.random.default_rng(0).normal(0, 20, (300, 2)), stamps.tolist())
             events.until(lambda: events.count == count)  # noqa: B023
         sent = local_clock()
         task.push_sample(["rest"], sent + leap * is_shared)
         (marker,) = events.until(lambda: events.of(Marker))
-    assert marker.stamp == pytest.approx(sent + leap, abs=1.5)
+    assert marker.stamp == pytest.approx(sent + leap, abs=0.02)
     assert not events.of(Trouble)
 
 

@@ -310,6 +310,11 @@ def test_muse_lsl_begins_a_marker_column_without_a_title(saved, first):
     assert events_of(recording) == [(1, "2")]
 
 
+def test_a_layout_is_known_in_any_order_of_its_columns(saved):
+    rows = (",".join(line.split(",")[::-1]) for line in eegid())
+    assert load_recording(saved(*rows)).info.eeg_labels == ("Fp1",)
+
+
 def test_a_galeas_titles_say_what_is_eeg(saved):
     kinds = ["EMG", "EMG", "EOG", "EOG", "EEG", "EEG", "EEG", "EEG"]
     titles = ", ".join(["Sample Index", *(f"{x} Channel {n}" for n, x in enumerate(kinds))])

@@ -40,6 +40,11 @@ class TableLayout:
     if_slow: str = ""  # the remedy, where the program can be set to skip most samples
 
 
+def _having(*titles: str) -> str:
+    """A `header` for these titles in any order."""
+    return "".join(rf"(?=(.*,)?(?:{title})(,|$))" for title in titles)
+
+
 _EIGHT = r"(?P<eeg>[nit]{8})"  # an electrode may be flat, or drift while it settles
 _UNICORN = TableLayout(
     "Unicorn Recorder", eeg=r"(EEG ?[1-8])", markers="Status|Trig", device="unicorn", rates=(250,)
@@ -49,13 +54,14 @@ _NEUROSKY = TableLayout(
     "NeuroSky's program",
     eeg=r"(?:eeg[ _]?)?raw[ _]?(?:eeg|value|wave|data|signal)?",
     site="Fp1",
+    time="time.?stamp.?ms",
+    markers="tag.?event",
     has_event_rows=True,  # attention and the band powers may have rows of their own
     device="neurosky",
     rates=(512,),
     if_slow="Set it to save every raw sample, and record again.",
 )
-_IMOTIONS = TableLayout("iMotions", markers="StimulusName", rates=(256,))
-_B_ALERT_SIGNAL = r"(?!Epoc|Offset|SDK)(\w+)"
+_IMOTIONS = TableLayout("iMotions", markers="Stimulus.?Name", rates=(256,))
 
 LAYOUTS = (
     TableLayout(
@@ -86,26 +92,16 @@ LAYOUTS = (
     ),
     replace(
         _NEUROSKY,
-        program="eegID",
-        header="timestampMs,poorSignal,eegRawValue,",
-        time="timestampMs",
-        markers="tagEvent",
-    ),
-    replace(
-        _NEUROSKY,
         program="BrainWaveOSC",
-        header=r"Time elapsed,Signal,Attention,.*,Raw\b",
+        header=_having("Time.?elapsed", "Signal", "Attention", "Raw"),
         sample_separator="|",
     ),
-    # mindwavelsl, and the many scripts that save ThinkGear's fields under names of their own.
-    replace(
-        _NEUROSKY,
-        header=rf"(?=.*(poor[ _]?signal|attention.*meditation))(.*,)?{_NEUROSKY.eeg}(,|$)",
-        time="time_?stamp_?ms",
-    ),
+    # eegID, mindwavelsl, and the many scripts that save ThinkGear's fields under their own names.
+    replace(_NEUROSKY, header=_having(_NEUROSKY.eeg, r"poor.?signal[^,]*")),
+    replace(_NEUROSKY, header=_having(_NEUROSKY.eeg, r"[^,]*attention", r"[^,]*meditation")),
     TableLayout(
         "Bitbrain",
-        header=r"(?=.*,EEG)\w*timestamp,sequence,battery,flags,",
+        header=_having(r"\w*timestamp", "sequence", "battery", "flags", "EEG[^,]*"),
         eeg=r"(EEG.*)",
         time=r"\w*timestamp",
         time_unit=1e-6,
@@ -116,9 +112,9 @@ LAYOUTS = (
     *(
         replace(
             _IMOTIONS,
-            header=rf"(?=.*\bEventSource\b).*\bFz \({kind}\)",
-            eeg=rf"{_B_ALERT_SIGNAL} \({kind}\)",
-            sample_rows=("EventSource", f"ABM{kind}EEG"),
+            header=_having("Event.?Source", rf"Fz\W+{kind}\W?"),
+            eeg=rf"(?!Epoc|Offset|SDK)(\w+)\W+{kind}\W?",
+            sample_rows=("Event.?Source", f"ABM{kind}EEG"),
         )
         for kind in ("Raw", "Decon")
     ),

@@ -105,9 +105,10 @@ class SampleTable:
     def check_width(self, untitled: str = "") -> None:
         """`untitled` names a column of text that may follow those of the header."""
         if untitled and untitled not in self.titles:
-            self._untitled = len(self.titles)
-            self.titles, self.units = [*self.titles, untitled], [*self.units, ""]
-            self.whole_titles.append(untitled)
+            column = self._untitled = max(n for n, title in enumerate(self.titles, 1) if title)
+            for row in (self.titles, self.whole_titles):
+                row[column : column + 1] = [untitled]
+            self.units[column : column + 1] = [""]
         if self._header and any(any(row[len(self.titles) :]) for row in self.first_rows):
             raise PbciError(
                 f"The rows of {self.path} have more cells than its header. Give every column a "
@@ -254,7 +255,7 @@ def _delimiter(lines: list[str]) -> str:
     first = next(dividing, "\t")
     if first == "|" and next(dividing, "") == ",":
         # Bars may also part the samples within one cell. The header then has only the commas.
-        commas = last[-1].count(",")
+        commas = last[0].count(",")
         if any("|" not in line and line.count(",") >= commas > 2 for line in lines):
             return ","
     return first
