@@ -19,8 +19,9 @@ Reason = Literal[
     "needs_baseline",
 ]
 ChannelStatus = Literal[
-    "good", "flat", "railed", "noisy", "mains", "contact", "bridged", "test_signal", "white_noise"
-]
+    "good", "flat", "railed", "noisy", "mains", "contact", "bridged", "test_signal", "white_noise",
+    "repeating",
+]  # fmt: skip
 
 
 def max_age(interval: float) -> float:
