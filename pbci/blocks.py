@@ -53,7 +53,7 @@ class BlockReader:
         self._opened: deque[Block] = deque(maxlen=most)
         # A refused `was` leaves None, so that the `unlearn` meant for it spares the one before.
         self._told: deque[Block | None] = deque(maxlen=most)
-        self._awaits_end = False
+        self._awaits_end = self._is_last_kept = False
         self._check_ends = -math.inf
 
     def read(self, marker: Marker) -> list[Change]:
@@ -77,7 +77,7 @@ class BlockReader:
             self._told.clear()
             return [Change("all taken back")]
         if cue.action == "discard" and self.under_way(cue.stamp):
-            self._awaits_end = False
+            self._awaits_end = self._is_last_kept = False
             return [Change("discarded", self._opened.pop())]
         if cue.action in ("discard", "finish"):
             return []
@@ -106,11 +106,12 @@ class BlockReader:
         if cue.level == "baseline":
             seconds = min(cue.duration or BASELINE_SECONDS, _LONGEST_BASELINE_SECONDS)
         self._opened.append(Block(cue.level, cue.stamp, cue.stamp + seconds, cue.values))
-        self._awaits_end = True
+        self._awaits_end = self._is_last_kept = True
         return self._opened[-1]
 
     def _close(self, stamp: float, values: dict[str, float]) -> list[Change]:
-        if not self._awaits_end:
+        """A second `end` can still bring numbers, such as a rating that took a while."""
+        if not (self._awaits_end or (values and self._is_last_kept)):
             return []
         last, self._awaits_end = self._opened[-1], False
         self._opened[-1] = replace(last, stop=min(last.stop, stamp), values=last.values | values)

@@ -106,3 +106,9 @@ def test_a_check_lasts_until_end_or_a_block_opens():
     markers = [(0, "check"), (15, "was low duration=15"), (16, "end"), (45, "was high duration=15")]
     reader, _ = read_markers(Marker(*marker) for marker in markers)
     assert [block.in_check for block in reader.blocks()] == [True, False]
+
+
+def test_a_second_end_brings_its_numbers_to_the_block_unless_that_was_discarded():
+    texts = ["low", "end", "end tlx=40", "high", "discard", "end tlx=90"]
+    reader, _ = read_markers(Marker(10 * n, text) for n, text in enumerate(texts))
+    assert [(block.stop, block.values) for block in reader.blocks()] == [(10, {"tlx": 40})]

@@ -130,10 +130,14 @@ def test_a_reload_pauses_the_run_and_keeps_the_finished_blocks(page, serve, igno
     block = wait_until(lambda: (run := served.latest_run()).state == "block" and run.next)
     for trial, slip in zip(block.trials, (False, True), strict=False):
         expect(page.get_by_text("Type them backwards")).to_be_visible()
-        page.keyboard.type("0" * len(trial.answer) if slip else trial.answer)
+        page.mouse.click(20, 300)  # a stray click
+        page.keyboard.type(" ".join(trial.answer[:-1] + "0"))
+        if not slip:
+            page.keyboard.press("Backspace")
+            page.keyboard.type(trial.answer[-1])
         expect(page.get_by_text("Type them backwards")).to_be_hidden()
     wait_until(lambda: len(served.latest_run().finished) == 3)
-    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Pause").click()
     expect(page.get_by_text("3 of 5 blocks done")).to_be_visible()
 
     run = served.latest_run()
@@ -205,7 +209,7 @@ def test_a_sitting_from_the_check_to_its_report(
     expect(page.get_by_text("0 of 4 blocks done")).to_be_visible()
     press(page, "Run the check again")
     expect(page.locator(".verdict")).to_have_text("Confirmed", timeout=120_000)
-    expect(page.locator(".stat").last).to_contain_text("4Blocks graded")
+    expect(page.locator(".stat").last).to_contain_text("Blocks graded in this check")
     press(page, "Save as a new model")
     expect(page.get_by_label("Model", exact=True)).to_contain_text("default-refined-")
 
@@ -217,6 +221,10 @@ def test_a_sitting_from_the_check_to_its_report(
     page.once("dialog", lambda dialog: dialog.dismiss())
     page.get_by_label("Model", exact=True).select_option(index=0)
     expect(page.get_by_label("Model", exact=True)).to_have_value("given")
+    page.once("dialog", lambda dialog: dialog.dismiss())
+    press(page, "Undo all")
+    expect(page.get_by_text("4 blocks learnt")).to_be_visible()
+    page.once("dialog", lambda dialog: dialog.accept())
     press(page, "Undo all")
     expect(page.locator(".facts .tag")).to_have_text(["Usable", "Unchecked"])
     expect(page.locator(".sustained b")).to_have_text(re.compile(r"\d"))

@@ -10,7 +10,8 @@ export const path = (parts, ...values) => String.raw(parts, ...values.map(encode
 /** For links and WebSockets, which cannot carry a header. */
 export function address(route, query = {}) {
   const url = new URL(`v1/${route}`, location.href);
-  url.search = new URLSearchParams(token ? { ...query, token } : query);
+  url.search = new URLSearchParams(query);
+  if (token) url.searchParams.set("token", token);
   return url;
 }
 

@@ -10,6 +10,8 @@ import { monitorView } from "./monitor/view.js";
 import { overview } from "./monitor/overview.js";
 import { signalView } from "./signal/view.js";
 import { simulationBar } from "./simulation.js";
+import { sittingBar } from "./sitting/bar.js";
+import { participantsView } from "./sitting/participants.js";
 import { switchTheme } from "./theme.js";
 
 const STEPS = {
@@ -18,7 +20,7 @@ const STEPS = {
   check: ["Model check", checkView],
   monitor: ["Monitor", monitorView],
 };
-const VIEWS = { ...STEPS, adaptive: ["Adaptive automation", adaptiveView] };
+const VIEWS = { ...STEPS, adaptive: ["Adaptive automation", adaptiveView], participants: ["Participants", participantsView] };
 const find = (selector) => document.querySelector(selector);
 const problemNote = h("div");
 let open = { key: null, leaving: new AbortController() };
@@ -47,13 +49,13 @@ function render() {
       : note(null, problem),
   );
 
-  const key = JSON.stringify([step, id, live.hasHello, live.gateway, feed?.about.stream?.simulated]);
+  const key = JSON.stringify([step, id, live.hasHello, live.gateway, feed?.about.stream?.simulated, feed?.about.sitting?.id]);
   if (!live.hasHello || (key === open.key && feed === open.feed)) return;
   open.leaving.abort();
   open = { key, feed, leaving: new AbortController() };
   const { signal } = open.leaving;
   document.title = `${VIEWS[step][0]} · pbci`;
-  fill(find("#notices"), problemNote, feed?.about.stream?.simulated && simulationBar(id, signal));
+  fill(find("#notices"), problemNote, feed && sittingBar(feed, step, signal), feed?.about.stream?.simulated && simulationBar(id, signal));
   fill(find("main"), feed ? VIEWS[step][1](feed, signal) : overview(signal));
 }
 
@@ -80,6 +82,12 @@ function renderHeader(step, id) {
 }
 
 find("#theme").addEventListener("click", switchTheme);
+// The second click of a double click would repeat the action, or land on what has taken its place.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button, .button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
 addEventListener("hashchange", render);
 fill(find("#notices"), Object.assign(problemNote, { hidden: true }));
 connect(render, ({ operator, message }) => toast(operator && live.feeds.size > 1 ? `${operator}: ${message}` : message));

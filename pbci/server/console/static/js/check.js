@@ -1,4 +1,4 @@
-// The model check: a minute of the model's own task, with a `was` marker after each block.
+// The model check: one to three minutes of the model's own task, with a `was` marker after each block.
 
 import { path, request } from "./api.js";
 import { instructions } from "./calibrate/instructions.js";
@@ -14,32 +14,46 @@ import { capital, figure } from "./words.js";
 const CUE_SECONDS = 3;
 const LATEST_MARKER_SECONDS = 1; // a `was` counts back from its arrival
 const RESULT_TIMEOUT_SECONDS = 5;
+const SIMULATED_LOADS = { rest: 0, low: 0.15, medium: 0.55, high: 1 };
+const UNGRADED = { status: "unchecked", blocks: 0 };
 
-/** Gives the number of blocks that were labelled. A block that is cut short gets no marker. */
-async function play(feed, { blocks, markers }, leaving) {
-  const loadBefore = await simulatedLoad(feed.about.id);
-  const simulate = (load) => loadBefore !== null && setSimulatedLoad(feed.about.id, load);
-  let labelled = 0;
-  await onStage(leaving, async (stage, stop) => {
-    every(0.25, stage.signal, () => feed.hasSignal || stop());
-    for (const [index, block] of blocks.entries()) {
-      const load = block.level === blocks[0].level ? 0 : 1;
-      await Promise.all([simulate(load), stage.announce(block.cue, null, CUE_SECONDS, progressBar(index, blocks.length))]);
-      const { stop: end } = await stage.play(block);
-      if (pageTime() - end > LATEST_MARKER_SECONDS) return;
-      await sendMarker(feed, markers[index]);
-      labelled += 1;
-    }
-  }).finally(() => simulate(loadBefore));
-  return labelled;
+/** Sends markers, and waits until the signal has reached them. Gives the agreement as it then is. */
+function checkMarkers(feed) {
+  const [since, sent] = [now() - 1, []];
+  const known = new Set(feed.markers);
+  const hasArrived = () => sent.every((text) => count(sent, text) <= count(feed.markers.filter((each) => each.x >= since && !known.has(each)).map((each) => each.text), text));
+  const count = (texts, wanted) => texts.filter((text) => text === wanted).length;
+  return {
+    send: (text) => sendMarker(feed, text).then(() => sent.push(text)),
+    async agreement() {
+      const deadline = now() + RESULT_TIMEOUT_SECONDS;
+      while (!hasArrived() && now() < deadline) await new Promise((resolve) => setTimeout(resolve, 50));
+      return hasArrived() ? (await request("GET", path`operators/${feed.about.id}`)).agreement : UNGRADED;
+    },
+  };
 }
 
-/** A marker acts when the signal reaches it. Gives the operator as it then stands. */
-async function afterMarkers(feed, expected, since) {
-  const deadline = now() + RESULT_TIMEOUT_SECONDS;
-  const arrived = () => feed.markers.filter(({ x, text }) => x >= since && text.startsWith("was ")).length;
-  while (arrived() < expected && now() < deadline) await new Promise((resolve) => setTimeout(resolve, 50));
-  return request("GET", path`operators/${feed.about.id}`);
+/** Goes on in pairs until the status is decided. A block that is cut short gets no marker. */
+async function play(feed, plan, leaving) {
+  const [blocks, texts] = [[...plan.blocks, ...plan.further_blocks], [...plan.markers, ...plan.further_markers]];
+  const loadBefore = await simulatedLoad(feed.about.id);
+  const simulate = (load) => loadBefore !== null && setSimulatedLoad(feed.about.id, load);
+  const markers = checkMarkers(feed);
+  let [labelled, planned] = [0, plan.blocks.length];
+  await markers.send("check");
+  await onStage(leaving, async (stage, stop) => {
+    every(0.25, stage.signal, () => feed.hasSignal || stop());
+    while (labelled < planned) {
+      const block = blocks[labelled];
+      await Promise.all([simulate(SIMULATED_LOADS[block.level]), stage.announce(block.cue, null, CUE_SECONDS, progressBar(labelled, planned))]);
+      const { stop: end } = await stage.play(block);
+      if (pageTime() - end > LATEST_MARKER_SECONDS) return;
+      await markers.send(texts[labelled]);
+      labelled += 1;
+      if (labelled === planned && planned < blocks.length && (await markers.agreement()).status === "unchecked") planned += 2;
+    }
+  }).finally(() => Promise.all([simulate(loadBefore), sendMarker(feed, "end").catch(() => {})]));
+  return { labelled, planned, agreement: await markers.agreement() };
 }
 
 export function checkView(feed, signal) {
@@ -50,11 +64,9 @@ export function checkView(feed, signal) {
   const start = (plan) => attempt(async () => {
     const since = now();
     try {
-      const labelled = await play(feed, plan, signal);
-      if (signal.aborted) return;
-      const { agreement } = await afterMarkers(feed, labelled, since);
+      const played = await play(feed, plan, signal);
       const problems = [...new Set(feed.errors.filter(({ x }) => x >= since).map(({ message }) => message))];
-      outcome = { agreement, labelled, planned: plan.blocks.length, problems };
+      outcome = { ...played, problems };
     } finally {
       shown = null;
     }
@@ -79,9 +91,9 @@ export function checkView(feed, signal) {
   }
 
   const noSignal = note("No signal", "Check the headset. The check can start when its signal is back.");
-  let model = feed.about.model?.created;
+  let model = feed.about.model?.id;
   every(0.25, signal, async () => {
-    if (model !== feed.about.model?.created) [model, chosen, outcome] = [feed.about.model?.created, "", null];
+    if (model !== feed.about.model?.id) [model, chosen, outcome] = [feed.about.model?.id, "", null];
     const wanted = JSON.stringify([model, chosen, live.connected]);
     if (wanted !== shown) {
       shown = wanted;
@@ -103,7 +115,7 @@ function taskChoice(suggested, protocols, chosen, onchange) {
 
 function introduction({ own_task: isOwn, blocks }, steps, choice, onclick) {
   const seconds = Math.round(blocks.reduce((sum, block) => sum + block.seconds + CUE_SECONDS, 0));
-  const purpose = `Start each sitting here. In ${seconds} seconds, a few easy and hard blocks test the model on today's signal, and adjust it.`;
+  const purpose = `Start each sitting here. The first two blocks adjust the model to today's signal, and those after them test it. That takes ${seconds} seconds, or up to three minutes of blocks if the result is unclear.`;
   const caution = "The model's own task is the fairest test. If pbci cannot show it, choose the nearest one, or do your own task and label it on the monitor.";
   return [
     h("div", h("h1", "Check the model"), h("p.soft", purpose)),
@@ -114,13 +126,16 @@ function introduction({ own_task: isOwn, blocks }, steps, choice, onclick) {
 }
 
 function advice({ status, blocks }, isWhole) {
-  if (status === "confirmed") return "The scores matched the task. The model has also been adjusted to today's signal, and is ready.";
+  if (status === "confirmed") {
+    const limit = blocks < 4 ? " Two graded blocks show that the model works, but not how well, and about one such check in eight passes by chance." : "";
+    return `Once it was adjusted to today's signal, the model's scores matched the task. It is ready.${limit}`;
+  }
   if (status === "contradicted") {
-    return "The scores did not match the task, so do not rely on them yet. The model has now learnt from these blocks: check the electrodes, and run the check again. If it stays contradicted, calibrate.";
+    return "Even after the model had learnt from these blocks, its scores did not match the task. Do not rely on them. Check the electrodes, and calibrate.";
   }
   if (!isWhole) return "Run the check again, to its end.";
   if (!blocks) return "No block had scores to grade. Check the electrodes, and run the check again.";
-  return "That is too little to be sure either way. The model has learnt from these blocks: run the check again.";
+  return "The scores were neither clearly right nor clearly wrong. Calibrate for a better model, or use this one with care.";
 }
 
 function result(feed, { agreement, labelled, planned, problems }, again) {
@@ -130,7 +145,7 @@ function result(feed, { agreement, labelled, planned, problems }, again) {
   const stopped = `${labelled} of ${planned} blocks done. Esc, a hidden page or a lost signal stops the check; a block that is cut short is not used.`;
   const figures = [
     blocks > 1 && [stat(figure(accuracy), "Accuracy; chance is 0.50"), stat(interval.map(figure).join("–"), "95 % interval")],
-    stat(blocks, `${blocks === 1 ? "Block" : "Blocks"} graded in this sitting`),
+    stat(blocks, `${blocks === 1 ? "Block" : "Blocks"} graded in this check`),
   ];
   const monitor = h(isConfirmed ? "a.button.primary" : "a.button", { href: path`#/monitor/${id}` }, "Go to the monitor");
   const repeat = h(isConfirmed ? "button.start" : "button.start.primary", { onclick: again }, "Run the check again");

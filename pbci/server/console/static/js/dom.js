@@ -67,11 +67,19 @@ export function toast(text) {
   toastTimer = setTimeout(() => element.replaceChildren(), 9000);
 }
 
-/** An event handler that tells the user why it failed. */
-export const attempt = (action) => async (event) => {
-  try {
-    await action(event);
-  } catch (error) {
-    toast(error.message);
-  }
-};
+/** An event handler that tells the user why it failed, and does not run twice at once. */
+export function attempt(action) {
+  let isBusy = false;
+  return async (event) => {
+    if (event?.type === "submit") event.preventDefault();
+    if (isBusy) return;
+    isBusy = true;
+    try {
+      await action(event);
+    } catch (error) {
+      toast(error.message);
+    } finally {
+      isBusy = false;
+    }
+  };
+}

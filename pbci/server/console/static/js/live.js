@@ -1,6 +1,6 @@
 // The state from /v1/stream: the operators, and their recent scores, markers and errors.
 
-import { follow, path, request } from "./api.js";
+import { follow, path, peek, request } from "./api.js";
 import { every } from "./dom.js";
 
 export const HISTORY_SECONDS = 1800;
@@ -17,7 +17,30 @@ class Feed {
   rows = [];
   markers = [];
   errors = []; // the newest few, each with `x` and its `message`
+  notice = null; // what a restart did to the sitting
   #newest = null;
+
+  /** Another sitting starts with nothing. Only a restart with no participant keeps the trace. */
+  update(about, { type, time, gateway }) {
+    const [before, after] = [this.about?.sitting, about.sitting];
+    const isAnother = before?.id !== after?.id;
+    if (isAnother && (type !== "hello" || before?.participant || after?.participant)) {
+      Object.assign(this, { rows: [], markers: [], errors: [], notice: null });
+    }
+    this.about = about;
+    if (!gateway && (isAnother || type === "hello")) this.#catchUp(now() - time);
+    return this;
+  }
+
+  /** Adds what the sitting held before this page saw it. `lead` is of our clock over the service's. */
+  async #catchUp(lead) {
+    const sitting = await peek(path`operators/${this.about.id}/sitting?history=true`);
+    if (!sitting || sitting.id !== this.about.sitting?.id) return;
+    const before = (items, known) => items.map((item) => ({ ...item, x: item.time + lead })).filter(({ x }) => x < (known[0]?.x ?? Infinity) - 0.5);
+    this.rows = [...before(sitting.scores, this.rows), ...this.rows];
+    this.markers = [...before(sitting.markers, this.markers), ...this.markers];
+    this.notice = sitting.notice;
+  }
 
   get staleAfter() {
     return STALE_AFTER_SECONDS + 1 / (this.about.update_rate ?? 10);
@@ -83,9 +106,7 @@ export function connect(onChange, onError) {
   function receive(message) {
     if (message.type === "hello") historyEnds = message.seq;
     if (message.type === "hello" || message.type === "operators") {
-      const feeds = message.operators.map((about) => {
-        return [about.id, Object.assign(live.feeds.get(about.id) ?? new Feed(), { about })];
-      });
+      const feeds = message.operators.map((about) => [about.id, (live.feeds.get(about.id) ?? new Feed()).update(about, message)]);
       const gateway = Boolean(message.gateway);
       Object.assign(live, { connected: true, hasHello: true, refusal: null, gateway, feeds: new Map(feeds) });
       onChange();

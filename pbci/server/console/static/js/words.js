@@ -8,6 +8,7 @@ export const REASONS = {
   poor_signal: ["Poor signal", "Check the electrodes."],
   artifact: ["Artifact", "Movement or muscle hides it."],
   unfamiliar: ["Unfamiliar", "Scores are withheld."],
+  needs_baseline: ["Needs a baseline", "Take one, or run the check."],
   disconnected: ["Disconnected", "The service does not answer."],
   stale: ["No scores", "The service has gone quiet."],
   waiting: ["Waiting", "No score has come yet."],
@@ -26,7 +27,7 @@ export const FAULTS = {
 };
 
 /** The faults that no work on the electrodes' contact would mend. */
-export const NOT_EEG = ["test_signal", "white_noise"];
+export const NOT_EEG = ["test_signal", "white_noise", "repeating"];
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
 
@@ -47,6 +48,22 @@ export const fileSize = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB`
 export const dateAndTime = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 export const modelName = ({ id }) => (id === "given" ? "Loaded at the start" : id);
+
+/** Which model scores, and what it is anchored to. */
+export function scoredBy({ model, anchor, sitting }) {
+  if (!model) return ["no model"];
+  const whose = model.participant && model.participant !== sitting?.participant ? `${model.participant}'s model` : "model";
+  const when = anchor?.kind !== "calibration" && anchor?.time ? ` at ${clockTime(anchor.time).slice(0, 5)}` : "";
+  return [`${whose} ${model.id === "given" ? "loaded at the start" : model.id}`, anchor ? `anchored to the ${anchor.kind}${when}` : "not anchored yet"];
+}
+
+/** What anyone who reads the score must know, in a few words; or "". */
+export function doubt({ model, agreement }) {
+  if (!model) return "";
+  return [agreement?.status === "contradicted" && "The check contradicts these scores.", model.caution && "Only tells rest from work."].filter(Boolean).join(" ");
+}
+
+export const contrast = ({ contrast: { low, high } }) => `${high.join(" and ")} from ${low.join(" and ")}`;
 
 export function listed(names, most = 8) {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");

@@ -19,7 +19,6 @@ export function adaptiveView(feed, signal) {
     h("label", h("input", { name, type: "number", value, min, max, step, required: true }), label);
 
   async function start(event) {
-    event.preventDefault();
     const settings = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, Number(value)]));
     if (settings.busy >= settings.calm) throw new Error("A busy spell needs fewer seconds for each triplet than a calm one.");
     if (settings.seconds < 4 * settings.calm) throw new Error("A round needs time for four calm triplets or more. Make it longer.");
@@ -64,9 +63,12 @@ export function adaptiveView(feed, signal) {
     [form.calm.value, form.busy.value] = [calm.toFixed(2), busy];
   });
   every(0.3, signal, () => {
-    const { model, verdict, agreement } = feed.about;
-    button.disabled = !model;
-    refill(cautions, [verdict, agreement?.status], () => [
+    const { model, verdict, agreement, anchor } = feed.about;
+    button.disabled = !model || !feed.hasSignal;
+    refill(cautions, [verdict, agreement?.status, model?.caution, feed.hasSignal, !anchor], () => [
+      !feed.hasSignal && note("No signal", "Check the headset. The game can start when its signal is back."),
+      model?.caution && note("The assistant may help whenever you play", model.caution),
+      model && !anchor && note("The model needs a baseline or a check", "Until then there are no scores, and the assistant always helps."),
       !model && note("There is no model", h("a", { href: path`#/calibrate/${id}` }, "Calibrate first.")),
       model && verdict !== "usable" && note(`The model is ${verdict}`, "The assistant may help at the wrong times."),
       agreement?.status === "contradicted" && note("The check contradicts the model", "The assistant may help at the wrong times."),

@@ -41,13 +41,12 @@ export function chooser(protocols, onsubmit) {
     h("div.row", members.toSorted((a, b) => (a.title ?? a.name).localeCompare(b.title ?? b.name)).map(choice)),
   ]);
   if (first) describe(first);
-  const name = h("input.grow", { id: "name", name: "name", type: "text", maxlength: 40, placeholder: "Optional: a code for the file names, such as P07" });
   return h(
     "form.stack",
     { onsubmit },
     h("div", h("h1", "Choose a task"), h("p.soft", "pbci learns this person's EEG from blocks of easy and of hard work. The easy and hard phases of your own task are best of all.")),
     h("div.stack", { role: "radiogroup", "aria-label": "Protocol" }, recommended && choice(recommended), h("div.groups", groups)),
     about,
-    h("div.row", h("label", { for: "name" }, "Participant"), name, h("button.primary", "Continue")),
+    h("div.row", h("button.primary", "Continue")),
   );
 }

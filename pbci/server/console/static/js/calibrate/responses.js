@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 
 export const BLANK_SECONDS = 0.25; // so that a repeated stimulus is seen as new
 const FEEDBACK_SECONDS = 0.7;
+const CORRECTION_SECONDS = 1.5; // for Backspace, after the last digit
 
 export const key = (name) => h("kbd", name);
 
@@ -81,27 +82,36 @@ export function choose(block, yes, no, draw = (trial) => trial.text) {
 
 /**
  * Self-paced trials with a typed answer. The one that the block's end cuts short does not count.
- * `present(trial)` shows one, and gives its time limit, a hint, and a length that ends the answer.
+ * `present(trial)` shows one, and gives its time limit, a hint, and the length at which a pause ends it.
  */
 export async function typed({ trials, screen, tally, signal }, { inputmode, present, isRight }) {
   // A real field, for accents, input methods and on-screen keyboards; but with no help in spelling.
   const unaided = { autocomplete: "off", autocorrect: "off", autocapitalize: "off", spellcheck: "false" };
   const field = h("input.answer.idle", { "aria-label": "Answer", inputmode, dir: "auto", ...unaided });
   screen.add(field);
+  // A stray click must not take the keyboard away.
+  addEventListener("mousedown", (event) => event.target === field || event.preventDefault(), { signal });
+  addEventListener("keydown", () => field.matches(".idle") || field.focus(), { signal, capture: true });
   for (const trial of trials) {
     const { seconds, hint, length } = await present(trial);
     const given = new AbortController();
     const answering = AbortSignal.any([signal, given.signal]);
-    const text = () => field.value.normalize("NFKC").replace(/\s+/g, " ").trim();
+    const text = () => field.value.normalize("NFKC").replace(/\s+/g, inputmode === "numeric" ? "" : " ").trim();
     field.value = "";
     field.classList.remove("idle");
     field.focus();
-    field.addEventListener("input", () => text().length >= length && given.abort(), { signal: answering });
+    let [timer, typedAt] = [null, null];
+    const onInput = () => {
+      clearTimeout(timer);
+      typedAt = pageTime();
+      if (text().length >= length) timer = setTimeout(() => given.abort(), 1000 * CORRECTION_SECONDS);
+    };
+    field.addEventListener("input", onInput, { signal: answering });
     onKey(answering, (name, event) => name === "Enter" && !event.isComposing && given.abort());
     screen.hint(hint ?? touchable("button", () => given.abort(), key("Enter"), " when done"));
     const shown = pageTime();
     await wait(seconds, answering).catch(() => signal.throwIfAborted());
-    if (given.signal.aborted) tally.times.push(pageTime() - shown);
+    if (given.signal.aborted) tally.times.push((typedAt ?? pageTime()) - shown);
     else tally.missed += !text();
     given.abort();
     const wasRight = isRight ? isRight(text(), trial) : text() === trial.answer;

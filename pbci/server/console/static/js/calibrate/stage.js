@@ -51,6 +51,7 @@ class Stage {
   async play(block, { onShown = () => {}, feedback = false, overlay = null, ...options } = {}) {
     const [stimulus, keys, verdict] = [h("div.stimulus", { dir: "auto" }), h("div.keys"), h("div.feedback")];
     const centre = h("div.centre", stimulus);
+    const leave = h("button.leave", { tabindex: -1, "aria-label": "Pause", onclick: () => this.#dialog.close() }, "❚❚");
     const screen = {
       show: (content) => fill(stimulus, content),
       add: (element) => centre.append(element),
@@ -66,7 +67,7 @@ class Stage {
 
     await nextFrame();
     this.#dialog.dataset.task = block.task;
-    fill(this.#dialog, block.sparkles && Array.from({ length: SPARKLES }, sparkle), centre, keys, verdict, overlay);
+    fill(this.#dialog, block.sparkles && Array.from({ length: SPARKLES }, sparkle), centre, keys, verdict, overlay, leave);
     task.play({ ...options, trials: block.trials, pace: block.pace, screen, tally, signal }).catch((error) => {
       if (!signal.aborted) throw error;
     });

@@ -23,7 +23,7 @@ export function calibrateView(feed, signal) {
     protocols ??= await peek("protocols");
     const runs = await peek(path`calibrations?operator=${id}`);
     if (!runs || !protocols) return;
-    const last = runs.at(-1);
+    const last = runs.findLast(({ sitting }) => sitting === feed.about.sitting.id);
     const run = last && last.id !== sessionStorage.dismissed ? last : null;
     const steps = run && (await stepsOf(run));
     if (isOnStage) return;
@@ -38,12 +38,12 @@ export function calibrateView(feed, signal) {
     return action().finally(() => (isOnStage = false));
   });
   const begin = then((event) => {
-    event.preventDefault();
-    const { protocol, name } = Object.fromEntries(new FormData(event.target));
-    return request("POST", "calibrations", { operator: id, protocol, name: name.trim() || null });
+    const { protocol } = Object.fromEntries(new FormData(event.target));
+    return request("POST", "calibrations", { operator: id, protocol });
   });
   const actions = (run) => ({
     step: (name) => then(() => request("POST", path`calibrations/${run.id}/${name}`)),
+    cancel: then(async () => confirm("Cancel this calibration? No model is made, and it cannot be resumed. Its recording is kept.") && request("POST", path`calibrations/${run.id}/cancel`)),
     start: staged(() => present(run, signal)),
     practise: staged(() => practise(run, signal)),
     dismiss: then(async () => ([sessionStorage.dismissed, protocols] = [run.id, null])),
@@ -75,7 +75,7 @@ async function stepsOf(run) {
 
 function showRun(run, steps, actions) {
   if (ENDED.includes(run.state)) return outcome(run, actions);
-  const cancel = h("button", { onclick: actions.step("cancel") }, "Cancel");
+  const cancel = h("button", { onclick: actions.cancel }, "Cancel");
   if (run.state === "fitting") {
     const text = "The participant can relax. Each block is being tested on a model that has not seen it.";
     return [h("h1", "Fitting the model…"), h("p.soft", text), h("progress", { "aria-label": "Fitting" }), h("div.row", cancel)];
@@ -83,6 +83,7 @@ function showRun(run, steps, actions) {
   const notes = [
     run.state === "paused" && note("Paused", `${run.message} Finished blocks are kept; one that was cut short is not used.`),
     !run.signal && note("No signal", "Check the headset. The calibration can go on when its signal is back."),
+    run.warning && !run.message?.includes(run.warning) && note("Poor signal", run.warning),
   ];
   const list = h("ol.steps", steps.filter(Boolean).map((step) => h("li", step)));
   const controls = (isExternal(run) ? listening : presenting)(run, actions, cancel);
@@ -95,7 +96,7 @@ function presenting(run, actions, cancel) {
   const buttons = isElsewhere
     ? [h("span", "The task is running in another window."), h("button", { onclick: actions.step("pause") }, "Pause")]
     : [
-        h("button.primary", { onclick: actions.start, disabled: !run.signal }, state === "paused" ? "Resume" : "Start"),
+        h("button.primary", { onclick: actions.start, disabled: !run.signal || Boolean(run.warning) }, state === "paused" ? "Resume" : "Start"),
         run.practice.length > 0 && h("button", { onclick: actions.practise }, "Practise first"),
         run.can_finish && h("button", { onclick: actions.step("finish") }, "Fit with the blocks so far"),
       ];
@@ -110,6 +111,8 @@ function listening(run, actions, cancel) {
   const mapped = Object.entries(run.protocol.markers).map(([level, markers]) => `${level} is ${markers}`);
   return [
     run.state === "listening" && run.message && note(null, run.message),
+    h("p", h("b", "Last marker heard: "), run.last_marker?.split("`").map((part, index) => (index % 2 ? h("code", part) : part)) ?? "none yet."),
+    h("p.fine", "A block counts once it has ended, if it held several seconds of good signal."),
     mapped.length > 0 && h("p", `In this protocol, ${mapped.join("; ")}.`),
     h("div.stats", stat(run.level ?? "–", "Under way"), Object.entries(counts).map(([level, blocks]) => stat(blocks, words.capital(level)))),
     h("div.row", h("button.primary", { onclick: actions.step("finish"), disabled: !run.can_finish }, "Finish and fit"), h("span.grow"), cancel),
@@ -117,7 +120,7 @@ function listening(run, actions, cancel) {
 }
 
 function outcome({ state, message, model, operator, protocol, recordings }, actions) {
-  const kept = recordings.length > 0 && h("p.fine", "Recorded to ", recordings.map((file) => [h("code", file), " "]));
+  const kept = recordings.length > 0 && !message?.includes(recordings[0]) && h("p.fine", "Recorded to ", recordings.map((file) => [h("code", file), " "]));
   if (state !== "done") {
     return [
       h("h1", state === "failed" ? "No model could be made" : "The calibration was cancelled"),
@@ -136,7 +139,10 @@ function outcome({ state, message, model, operator, protocol, recordings }, acti
   return [
     h("div", h("h2", "Verdict"), h(model.verdict === "usable" ? "h1.verdict.usable" : "h1.verdict", words.capital(model.verdict))),
     h("div.stats", figures),
-    model.advice && h("p", model.advice),
+    h("p", `Its boundary separates ${words.contrast(model)}. `, model.advice),
+    model.caution && note(null, model.caution),
+    model.pairs.length > 1 && h("p.fine", model.pairs.map((pair) => [words.accuracy(pair, `${words.capital(pair.levels[1])} against ${pair.levels[0]}:`), h("br")])),
+    model.behaviour && (model.behaviour.gave_up ? note(null, model.behaviour.finding) : h("p", model.behaviour.finding)),
     [...new Set([...model.warnings, ...protocol.warnings])].map((warning) => note(null, warning)),
     !model.active && message && note(null, [h("span.grow", message), useAnyway], ".row"),
     h("div", model.active && h("p.fine", "The model has been saved and put to use."), kept),
@@ -158,7 +164,7 @@ function earlierModels(feed, signal) {
     h(
       "div",
       h("h3", words.modelName(model)),
-      h("p.fine", `${model.pipeline} · ${words.dateAndTime(model.created)}`, h("br"), words.accuracy(model)),
+      h("p.fine", `${model.pipeline} · ${words.dateAndTime(model.created)}`, feed.about.sitting.participant && !model.participant && " · names no participant", h("br"), words.accuracy(model)),
       h(
         "div.row",
         verdictTag(model),

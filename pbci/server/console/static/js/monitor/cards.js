@@ -64,9 +64,8 @@ export function markersCard(feed, signal) {
       return recent.map(({ x, text }) => [h("span.soft", words.clockTime(x)), h("span", text)]);
     });
   });
-  const input = h("input.grow", { type: "text", required: true, placeholder: "Note an event", "aria-label": "Marker" });
-  const onsubmit = attempt(async (event) => {
-    event.preventDefault();
+  const input = h("input.grow", { type: "text", required: true, placeholder: "A marker's own text", "aria-label": "Marker" });
+  const onsubmit = attempt(async () => {
     await sendMarker(feed, input.value);
     input.value = "";
   });

@@ -1,7 +1,7 @@
 // The score as a dial, a number and a word.
 
 import { h, setText, svg } from "../dom.js";
-import { REASONS, explain } from "../words.js";
+import { REASONS, doubt, explain } from "../words.js";
 
 const STATES = { low: "▼ Low", high: "▲ High", unknown: "Undecided" };
 const SWEEP = (220 * Math.PI) / 180;
@@ -23,9 +23,12 @@ export function gauge() {
     svg("path", { d }), arc, tick, ends, value,
   );
   const [state, why] = [h("div.state", { role: "status" }), h("div.why")];
-  const element = h("div.gauge", dial, state, why);
+  const warning = h("div.doubt");
+  const element = h("div.gauge", dial, state, why, warning);
 
-  function show(score, threshold = 0.5) {
+  function show(score, about) {
+    const threshold = about.thresholds?.threshold ?? 0.5;
+    setText(warning, doubt(about));
     const { workload, reason, classes } = score;
     const [title, text] = reason ? explain(REASONS, reason) : [STATES[score.state], ""];
     element.dataset.state = reason ? "unknown" : score.state;

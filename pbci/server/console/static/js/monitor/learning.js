@@ -17,9 +17,10 @@ export function learningCard(feed, signal) {
   const duration = h("select.small", { "aria-label": "Seconds to label" }, options);
   const marking = (selector, label, text) => h(selector, { onclick: attempt(() => sendMarker(feed, text())) }, label);
   const [levels, tally] = [h("div.row.levels"), h("span.fine", { role: "status" })];
+  const undoAll = () => confirm(`Forget the ${count(feed.about.learnt, "block")} learnt in this sitting? This cannot be undone.`) && sendMarker(feed, "unlearn all");
   const afterLearning = [
     marking("button.small", "Undo", () => "unlearn"),
-    marking("button.small", "Undo all", () => "unlearn all"),
+    h("button.small", { onclick: attempt(undoAll) }, "Undo all"),
     saveButton("button.small", feed, "Save as new"),
   ];
   every(0.25, signal, () => {

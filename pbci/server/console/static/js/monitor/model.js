@@ -10,10 +10,11 @@ function facts({ model, agreement }) {
   if (!model) return h("p.soft", "This operator has no model in use.");
   const row = (tag, headline, detail) => [tag, h("span.fine", headline && [h("b", headline), h("br")], detail)];
   const expected = model.expected_accuracy != null && `Expected accuracy ${words.figure(model.expected_accuracy)}`;
+  const tells = model.contrast && h("p.fine", model.caution ?? `Tells ${words.contrast(model)}.`);
   const graded = agreement?.blocks
-    ? [words.accuracy(agreement, "Agreed"), `${words.count(agreement.blocks, "block")} in this sitting`]
-    : [null, "No block graded in this sitting"];
-  return [row(verdictTag(model), expected, words.accuracy(model, expected ? "Held out" : "Accuracy")), agreement && row(agreementTag(agreement), ...graded)];
+    ? [words.accuracy(agreement, "Agreed"), `${words.count(agreement.blocks, "block")} in the last check`]
+    : [null, "No block graded yet"];
+  return [row(verdictTag(model), expected, words.accuracy(model, expected ? "Held out" : "Accuracy")), agreement && row(agreementTag(agreement), ...graded), tells];
 }
 
 /** A gateway shows no `actions`, and no choice. */

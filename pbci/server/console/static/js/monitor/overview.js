@@ -5,19 +5,21 @@ import { every, fill, h, setText } from "../dom.js";
 import { gauge } from "./gauge.js";
 import { live } from "../live.js";
 import { trace } from "./trace.js";
-import { percent } from "../words.js";
+import { percent, scoredBy } from "../words.js";
 
 function tile(feed, signal) {
   const [dial, line, facts] = [gauge(), trace(feed, signal, { bare: true }), h("p.fine")];
-  const { id } = feed.about;
+  const [{ id }, title] = [feed.about, h("h3")];
   every(0.25, signal, () => {
-    const { stream, seat, verdict, thresholds } = feed.about;
+    const { stream, seat, verdict, agreement, sitting } = feed.about;
+    const standing = agreement?.status === "contradicted" ? "contradicted" : verdict;
     const quality = `Quality ${percent(feed.current.quality)}`;
-    dial.show(feed.current, thresholds?.threshold);
+    dial.show(feed.current, feed.about);
+    setText(title, sitting?.participant ? `${id}: ${sitting.participant}` : id);
     line.draw();
-    setText(facts, [quality, verdict && `${verdict} model`, stream?.simulated && "simulated", seat].filter(Boolean).join(" · "));
+    setText(facts, [quality, standing && `${standing} model`, verdict && sitting && scoredBy(feed.about).join(", "), stream?.simulated && "simulated", seat].filter(Boolean).join(" · "));
   });
-  return h("a.card", { href: path`#/monitor/${id}` }, h("h3", id), dial.element, line.element, facts);
+  return h("a.card", { href: path`#/monitor/${id}` }, title, dial.element, line.element, facts);
 }
 
 export function overview(signal) {

@@ -1,4 +1,4 @@
-// Starts and stops a recording, and lists past sittings with their reports.
+// Starts and stops a recording, and lists past ones with their reports.
 
 import { address, path, peek, request } from "../api.js";
 import { attempt, every, h, refill, setText } from "../dom.js";
@@ -9,13 +9,12 @@ import { dateAndTime, fileSize, stopwatch } from "../words.js";
 export function recordingControls(feed, signal) {
   const operator = path`operators/${feed.about.id}`;
   const name = h("input.grow.small", { type: "text", maxlength: 40, placeholder: "Name", "aria-label": "Recording's name" });
-  const toggle = attempt(async (event) => {
-    event.preventDefault();
+  const toggle = attempt(async () => {
     const [step, body] = status.active ? ["stop"] : ["start", { name: name.value.trim() || null }];
     await request("POST", `${operator}/recording/${step}`, body).finally(refresh);
   });
   const [button, indicator] = [h("button.small"), h("button.small.record", { onclick: toggle })];
-  const list = h("div.sittings", { tabindex: 0, role: "group", "aria-label": "Sittings" });
+  const list = h("div.sittings", { tabindex: 0, role: "group", "aria-label": "Recordings" });
   const making = new Set();
   let [status, sittings, listedFor] = [{}, [], null];
 
@@ -32,7 +31,7 @@ export function recordingControls(feed, signal) {
   }
 
   function show() {
-    button.disabled = indicator.disabled = !live.connected;
+    button.disabled = indicator.disabled = !live.connected || !(status.active || feed.hasSignal);
     name.disabled = Boolean(status.active);
     setText(button, status.active ? "Stop recording" : "Start recording");
     setText(indicator, status.active ? `Stop ${stopwatch(status.seconds)}` : "Record");
@@ -42,7 +41,7 @@ export function recordingControls(feed, signal) {
     );
   }
 
-  function row({ id, modified, bytes, report }) {
+  function row({ id, participant, modified, bytes, report }) {
     const route = (format) => operator + path`/recordings/${id}/report.${format}`;
     const make = attempt(async () => {
       making.add(id);
@@ -68,10 +67,10 @@ export function recordingControls(feed, signal) {
     const details = status.active && id === status.id
       ? h("span.tag", "Recording")
       : [h("span.fine", `${dateAndTime(modified)} · ${fileSize(bytes)}`), report ? links : pending];
-    return h("div.row", h("span.grow", id), details);
+    return h("div.row", h("span.grow", id, feed.about.sitting?.participant && !participant && h("span.fine", " · names no participant")), details);
   }
 
   every(1, signal, refresh);
-  const card = h("section.card.recordings", h("form.row", { onsubmit: toggle }, h("h2", "Sittings"), name, button), list);
+  const card = h("section.card.recordings", h("form.row", { onsubmit: toggle }, h("h2", "Recordings"), name, button), list);
   return { card, indicator };
 }

@@ -3,6 +3,7 @@
 import { follow, path, request } from "../api.js";
 import { attempt, every, h, note, refill, setText } from "../dom.js";
 import { HISTORY_SECONDS, live, now } from "../live.js";
+import { conditionsCard } from "../sitting/conditions.js";
 import { FAULTS, NOT_EEG } from "../words.js";
 import { featuresCard, markersCard, qualityCard } from "./cards.js";
 import { exportCsv } from "./export.js";
@@ -35,9 +36,10 @@ export function monitorView(feed, signal) {
     h("section.card.wide", title, unfamiliarNote(feed, signal, fresh), line.element),
     modelCard(feed, signal, modelActions(feed, signal)),
     !live.gateway && learningCard(feed, signal),
-    qualityCard(feed, signal, fresh),
+    !live.gateway && conditionsCard(feed, signal),
     markersCard(feed, signal),
     recording.card,
+    qualityCard(feed, signal, fresh),
     featuresCard(signal, fresh),
   );
 }
@@ -61,7 +63,7 @@ function scoreCard(feed, signal) {
   };
   follow.addEventListener("change", attempt(change));
   every(0.1, signal, () => {
-    dial.show(feed.current, feed.about.thresholds?.threshold);
+    dial.show(feed.current, feed.about);
     setText(sustained, feed.current.sustained?.toFixed(2) ?? "–");
     if (shown !== followed()) follow.value = shown = followed();
   });
