@@ -19,17 +19,18 @@ from pbci.calibration.report.page import write_page
 from pbci.datatypes import Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.dsp.windows import welch
 from pbci.statistics import Samples, mean_difference
-from pbci.study.comparisons import Difference, correct
+from pbci.study.comparisons import Tested, correct
 from pbci.study.conditions import Conditions
 from pbci.study.design import Study
 from pbci.study.frontal.similarity import task_similarity
 from pbci.study.frontal.spectra import HZ, THETA
 from pbci.study.frontal.time_frequency import t_maps
 from pbci.study.measures import Measure
-from pbci.study.page import render
+from pbci.study.page import draw, render
+from pbci.study.reading.sitting import BlockSummary
 from pbci.study.report import read_study
 from pbci.study.request import Request
-from pbci.study.sitting import BlockSummary
+from pbci.study.results import Results
 
 TASKS = {"Cal": "Arithmetic", "Fin": "Tapping", "Rot": "Rotation", "Lin": "Lexical"}
 LEVELS = {"l": "low", "h": "high"}
@@ -76,17 +77,17 @@ def read_trials(data: dict[str, Any]) -> list[tuple[float, float]]:
     return [(t, (keys[keys > t] - t).min(initial=_LONGEST_TRIAL)) for t in onsets.tolist()]
 
 
-def absolute_theta(study: Study) -> list[Difference]:
+def absolute_theta(study: Study) -> list[Tested]:
     """As in the paper's figure 9. The report itself shows relative power."""
 
     def mean(blocks: list[BlockSummary]) -> float | None:
         means = [block.spectra.log_power[:, 0].mean() for block in blocks if block.spectra]
         return float(np.mean(means)) if means else None
 
-    return corrected(study.samples(contrast, mean) for contrast in study.task_contrasts)
+    return corrected(study.samples(contrast[:2], mean) for contrast in study.task_contrasts)
 
 
-def theta_with_blinks(study: Study, recordings: list[Recording]) -> list[Difference]:
+def theta_with_blinks(study: Study, recordings: list[Recording]) -> list[Tested]:
     """Absolute theta again, straight from the raw samples."""
     means = []
     for recording in recordings:
@@ -98,23 +99,23 @@ def theta_with_blinks(study: Study, recordings: list[Recording]) -> list[Differe
                 powers.setdefault(block.condition, []).append(np.log(density.sum()))
         means.append({condition: np.mean(each) for condition, each in powers.items()})
     return corrected(
-        Samples(*(np.array([own[name] for own in means]) for name in each[:2]), "people", True)
+        Samples([np.array([own[name] for own in means]) for name in each[:2]], "people", True)
         for each in study.task_contrasts
     )
 
 
-def corrected(samples: Iterable[Samples | None]) -> list[Difference]:
+def corrected(samples: Iterable[Samples | None]) -> list[Tested]:
     measure = Measure("theta", "Theta", scale="log")
-    differences = [Difference(measure, each, mean_difference(each)) for each in samples if each]
+    differences = [Tested(measure, (), each, mean_difference(each)) for each in samples if each]
     correct(differences)
     return differences
 
 
-def describe(difference: Difference | None) -> str:
-    if not difference or not difference.estimate.interval:
+def describe(difference: Tested | None) -> str:
+    if not difference or not difference.outcome.interval:
         return ""
     mean, low, high = map(
-        difference.measure.show_change, (difference.estimate.mean, *difference.estimate.interval)
+        difference.measure.show_change, (difference.outcome.mean, *difference.outcome.interval)
     )
     return f"{mean} ({low} to {high}), p = {difference.p:.2g}"
 
@@ -146,7 +147,8 @@ def main() -> None:
         for projection in similarity.projections:
             print(f"{projection.title}: tasks told apart with accuracy {projection.accuracy:.2f}")
     if arguments.out:
-        write_page(render(study, warnings, ""), arguments.out)
+        results = Results.of(study)
+        write_page(render(results, draw(results), warnings, ""), arguments.out)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,12 @@
-"""What the verdict, agreement and reports share. Units are blocks or people, never windows."""
+"""What the verdict, agreement and reports share. Units are blocks or people, never windows.
+
+The tests take their distributions from SciPy, and are written out because its own take no allowance
+for dependence, and statsmodels has no Greenhouse-Geisser correction. They are checked against both.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -10,6 +15,7 @@ from pbci.datatypes import Array
 
 ALPHA = 0.05
 FEWEST_UNITS = 3
+_NOTHING = 1e-12
 _AUTOCORRELATIONS = np.arange(0.0, 1.0, 0.1)
 
 
@@ -58,52 +64,148 @@ def serial_inflation(contrasts: Sequence[Array]) -> float:
 
 @dataclass(frozen=True)
 class Samples:
-    """One measure in two conditions. Axis 0 is the unit; further axes are tested point by point."""
+    """One measure in each condition. Axis 0 is the unit; further axes are tested point by point."""
 
-    first: Array
-    second: Array
-    unit: str  # "people" or "blocks"
+    groups: Sequence[Array]
+    unit: str  # "people", "blocks" or "events"
     paired: bool
+    sequence: Array | None = None  # of one person's blocks: each one's group, or else -1
+    overlap: float = 1.0  # what shared training data multiplies a variance by
+
+    @property
+    def first(self) -> Array:
+        return self.groups[0]
+
+    @property
+    def second(self) -> Array:
+        return self.groups[-1]
 
     @property
     def count(self) -> int:
-        """Of the smaller side."""
-        return min(len(self.first), len(self.second))
+        """Of the smallest group."""
+        return min(map(len, self.groups))
+
+    def inflation(self, weights: Array) -> float:
+        """What dependence between the units may multiply the variance of this contrast by."""
+        if self.sequence is None:
+            return self.overlap
+        shares = np.append(weights / [len(group) for group in self.groups], 0.0)
+        return self.overlap * serial_inflation([shares[self.sequence]])
 
     def __str__(self) -> str:
+        sizes = [len(group) for group in self.groups]
+        unit = self.unit if max(sizes) > 1 else self.unit.replace("people", "person").rstrip("s")
         if self.paired:
-            return "1 person" if self.count == 1 else f"{self.count} people"
-        if len(self.first) == len(self.second) == 1:
-            return "1 person each" if self.unit == "people" else "1 block each"
-        return f"{len(self.second)} against {len(self.first)} {self.unit}"
+            return f"{self.count} {unit}"
+        if len(sizes) == 2 and max(sizes) > 1:
+            return f"{sizes[1]} against {sizes[0]} {unit}"
+        return f"{self.count}{f' to {max(sizes)}' * (max(sizes) > self.count)} {unit} each"
 
 
 @dataclass(frozen=True)
-class MeanDifference:
-    """Second minus first. With too few units there is no interval and no p."""
+class Outcome:
+    """Of a two-sided test. With too few units there is only the mean."""
 
-    mean: float
-    interval: tuple[float, float] | None = None
+    test: str
+    mean: float | None  # a difference, a slope or a correlation; an omnibus test has none
+    interval: tuple[float, float] | None = None  # 95 %
     p: float | None = None
+    statistic: float | None = None  # t with one number of degrees of freedom, F with two
+    freedom: tuple[float, ...] = ()
+    effect: tuple[str, float] | None = None  # the effect size's name and value
+    inflation: float = 1.0  # the variance was multiplied by this
 
 
-def mean_difference(samples: Samples) -> MeanDifference:
-    """The paired t-test or Welch's, two-sided, with its 95 % interval."""
-    mean = float(samples.second.mean() - samples.first.mean())
+def mean_difference(samples: Samples) -> Outcome:
+    """Second minus first, by the paired t-test or Welch's."""
+    return _contrast("paired t" if samples.paired else "Welch t", samples, np.array([-1.0, 1.0]))
+
+
+def linear_trend(samples: Samples) -> Outcome:
+    """The change from each condition to the next, with the steps taken as equal."""
+    steps = np.arange(len(samples.groups)) - (len(samples.groups) - 1) / 2
+    return _contrast("linear trend", samples, steps / (steps @ steps))
+
+
+def omnibus(samples: Samples) -> Outcome:
+    """Repeated-measures ANOVA with the Greenhouse-Geisser correction, or Welch's ANOVA."""
+    test = "repeated-measures ANOVA" if samples.paired else "Welch ANOVA"
     if samples.count < FEWEST_UNITS:
-        return MeanDifference(mean)
-    groups = [samples.second - samples.first] if samples.paired else [samples.first, samples.second]
-    sizes = np.array([len(group) for group in groups])
-    variances = np.array([group.var(ddof=1) for group in groups]) / sizes
-    error = np.sqrt(variances.sum())
-    if error < 1e-12:  # as with ratings that never vary: only the signs are evidence
-        return MeanDifference(
-            mean, (mean, mean), 2.0 ** (1 - samples.count) if abs(mean) > 1e-12 else 1
-        )
+        return Outcome(test, None)
+    k, sizes = len(samples.groups), np.array([len(group) for group in samples.groups])
+    means = np.array([group.mean() for group in samples.groups])
+    residuals = [group - group.mean() for group in samples.groups]
+    if samples.paired:
+        residuals = list(residuals - np.mean(residuals, axis=0))
+    squares = np.array([each @ each for each in residuals])
+    between = sizes @ (means - np.average(means, weights=sizes)) ** 2
+    if squares.sum() < _NOTHING**2:
+        return Outcome(test, None, p=_by_signs(samples, np.ptp(means)))
+    if samples.paired:
+        products = np.inner(residuals, residuals)
+        epsilon = np.trace(products) ** 2 / ((k - 1) * np.sum(products**2))
+        f = between / squares.sum() * (sizes[0] - 1)
+        freedom = epsilon * (k - 1), epsilon * (k - 1) * (sizes[0] - 1)
+    else:
+        weights = sizes * (sizes - 1) / squares.clip(min=1e-6 * squares.sum())
+        spread = np.sum((1 - weights / weights.sum()) ** 2 / (sizes - 1)) / (k**2 - 1)
+        f = weights @ (means - np.average(means, weights=weights)) ** 2 / (k - 1)
+        f, freedom = f / (1 + 2 * (k - 2) * spread), (k - 1, 1 / (3 * spread))
+    inflation = max(samples.inflation(a - b) for a, b in combinations(np.eye(k), 2))
+    effect = "partial η²" if samples.paired else "η²", between / (between + squares.sum())
+    p = float(special.fdtrc(*freedom, f / inflation))
+    return Outcome(test, None, None, p, f / inflation, freedom, effect, inflation)
+
+
+def within_correlation(pairs: Sequence[tuple[Array, Array]], overlap: float = 1.0) -> Outcome:
+    """Of each person's two series, in time order: the mean of Pearson's r, tested over people.
+
+    Of a single person, that r, tested over the blocks.
+    """
+    each = np.array([np.corrcoef(x, y)[0, 1] for x, y in pairs])
+    test, r, x = "within-person correlation", float(each.mean()), pairs[0][0]
+    if len(pairs) > 1:
+        samples = Samples([0 * each, each], "people", paired=True, overlap=overlap)
+        found = _contrast(test, samples, np.array([-1.0, 1.0]))
+        ends = found.interval and (max(found.interval[0], -1.0), min(found.interval[1], 1.0))
+        return replace(found, interval=ends, effect=("r", r))
+    if len(x) <= FEWEST_UNITS + 1:
+        return Outcome(test, r)
+    inflation = overlap * serial_inflation([x - x.mean()])
+    z, error = np.arctanh(np.clip(r, -0.999999, 0.999999)), np.sqrt(inflation / (len(x) - 3))
+    low, high = np.tanh(z + np.array([-1, 1]) * special.ndtri(1 - ALPHA / 2) * error).tolist()
+    t = np.sinh(z) * np.sqrt((len(x) - 2) / inflation)
+    p = float(2 * special.stdtr(len(x) - 2, -abs(t)))
+    return Outcome(test, r, (low, high), p, t, (len(x) - 2,), ("r", r), inflation)
+
+
+def _contrast(test: str, samples: Samples, weights: Array) -> Outcome:
+    mean = float(weights @ [group.mean() for group in samples.groups])
+    if samples.count < FEWEST_UNITS:
+        return Outcome(test, mean)
+    parts = [weight * group for weight, group in zip(weights, samples.groups, strict=True)]
+    parts = [np.sum(parts, axis=0)] if samples.paired else parts
+    sizes = np.array([len(part) for part in parts])
+    variances = np.array([part.var(ddof=1) for part in parts]) / sizes
+    if variances.sum() < _NOTHING**2:
+        return Outcome(test, mean, (mean, mean), _by_signs(samples, abs(mean)))
+    inflation = samples.inflation(weights)
+    error = np.sqrt(variances.sum() * inflation)
     freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
     margin = float(special.stdtrit(freedom, 1 - ALPHA / 2) * error)
     p = float(2 * special.stdtr(freedom, -abs(mean) / error))
-    return MeanDifference(mean, (mean - margin, mean + margin), p)
+    if samples.paired:
+        effect = "dz", mean / parts[0].std(ddof=1)
+    else:
+        pooled = np.average([group.var(ddof=1) for group in samples.groups], weights=sizes - 1)
+        effect = "d", mean / np.sqrt(pooled)
+    interval = mean - margin, mean + margin
+    return Outcome(test, mean, interval, p, mean / error, (freedom,), effect, inflation)
+
+
+def _by_signs(samples: Samples, difference: float) -> float:
+    """p where nothing varies, as with ratings that are always the same."""
+    return 2.0 ** (1 - samples.count) if difference > _NOTHING else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

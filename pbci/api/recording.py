@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from pbci.api.arguments import StrPath, as_list, as_path, channel_labels
 from pbci.api.warning import warn
 from pbci.calibration.labels import Labelling
 from pbci.errors import PbciError
+from pbci.recordings.events import GivenTable, annotations_table, with_events
+from pbci.recordings.named_table import NamedTable
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 RecordingLike: TypeAlias = "StrPath | Recording | datatypes.Recording | BaseRaw"
+EventsLike: TypeAlias = Any  # a path, a table or `mne.Annotations`
 
 
 class _Origin(NamedTuple):
@@ -82,18 +85,19 @@ class Recording:
 def read(
     source: "StrPath | BaseRaw",
     *,
-    events: StrPath | None = None,
+    events: "EventsLike | None" = None,
     device: StrPath | None = None,
     channels: Sequence[str] = (),
     unit: str | None = None,
 ) -> Recording:
     """Read a file of any format that the commands read, or an `mne.io.Raw`.
 
-    `events` is a BIDS events table, which replaces the recording's own markers. `device` is a
+    `events` replaces the recording's own markers: a BIDS events table, as a path, a DataFrame or a
+    dict of columns, or `mne.Annotations`. `device` is a
     profile's name or file, `channels` the EEG channels to use, and `unit` the EEG's true unit.
     """
     options = ReadOptions(str(device) if device else None, channel_labels(channels), unit)
-    table = None if events is None else as_path(events, "events")
+    table = events_table(events, source)
     if isinstance(source, Recording) and (table or options != ReadOptions()):
         raise PbciError(f"{source.name} has been read already. Give its path or its Raw instead.")
     if isinstance(source, Recording):
@@ -104,8 +108,25 @@ def read(
     return Recording(load(source, options, table), origin)
 
 
+def events_table(events: "EventsLike | None", source: object) -> Path | NamedTable | None:
+    """From anything that the API takes for this recording's events."""
+    if events is None or isinstance(events, str | PathLike):
+        return None if events is None else as_path(events, "events")
+    if not hasattr(events, "orig_time"):
+        return GivenTable(events, "events")
+    # As in MNE: onsets count from `orig_time` if there is one, and a Raw's own from its origin.
+    is_dated = events.orig_time is not None
+    is_own = events is getattr(source, "annotations", None)
+    first_time = getattr(source, "first_time", 0.0) if is_dated or is_own else 0.0
+    if is_dated and (date := getattr(source, "info", {}).get("meas_date")):
+        first_time += (date - events.orig_time).total_seconds()
+    return annotations_table(events, first_time)
+
+
 def load(
-    source: RecordingLike, options: ReadOptions | None = None, events: Path | None = None
+    source: RecordingLike,
+    options: ReadOptions | None = None,
+    events: Path | NamedTable | None = None,
 ) -> datatypes.Recording:
     """The internal recording, from anything that the API takes for one."""
     if isinstance(source, Recording):
@@ -167,14 +188,13 @@ def _from_mne(raw: object) -> datatypes.Recording:
     return from_raw(raw)
 
 
-def _with_events(recording: datatypes.Recording, table: Path) -> datatypes.Recording:
-    from pbci.recordings.events import with_events
-
+def _with_events(recording: datatypes.Recording, table: Path | NamedTable) -> datatypes.Recording:
+    name = table.name if isinstance(table, Path) else table.path
     recording = with_events(recording, table)
     markers, (first, last) = recording.markers, recording.samples.stamps[[0, -1]]
     if late := sum(marker.stamp > last + datatypes.GAP_SECONDS for marker in markers):
         warn(
-            f"{table.name}: {late} of {len(markers)} onsets lie past the end of "
+            f"{name}: {late} of {len(markers)} onsets lie past the end of "
             f"{recording.info.name}, at {last - first:.0f} s. Onsets are seconds from its first "
             "sample; for milliseconds, title the column 'onset (ms)'."
         )

@@ -25,13 +25,14 @@ def judge_behaviour(blocks: Sequence[Block], levels: Levels) -> Behaviour | None
 
     measures, lower = [], set()
     for name in NAMES:
-        samples = Samples(values(easy, name), values(hard, name), "blocks", paired=False)
+        samples = Samples([values(easy, name), values(hard, name)], "blocks", paired=False)
         if samples.count:
             difference = mean_difference(samples)
+            change = difference.mean or 0.0
             is_clear = difference.p is not None and difference.p / 2 <= ALPHA
             means = {"easy": samples.first.mean(), "hard": samples.second.mean()}
-            measures.append(Observed(name=name, confirms=is_clear and difference.mean > 0, **means))
-            lower |= {name} if is_clear and difference.mean < 0 else set()
+            measures.append(Observed(name=name, confirms=is_clear and change > 0, **means))
+            lower |= {name} if is_clear and change < 0 else set()
     errors, misses = (values(hard, name) for name in ("error_rate", "miss_rate"))
     confirming = [each.name for each in measures if each.confirms]
     sign = ""

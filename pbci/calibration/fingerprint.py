@@ -92,7 +92,8 @@ def _rises(samples: Array) -> Array:
 
 def _keys(rises: Array) -> Array:
     """For each place, its next steps as one number."""
-    keys, width = rises.astype(np.uint32), 1
+    keys: Array = rises.astype(np.uint32)
+    width = 1
     while width < _KEY_STEPS:
         keys, width = keys[:-width] << width | keys[width:], 2 * width
     return keys

@@ -18,7 +18,7 @@ from pbci.statistics import accuracy_draws, accuracy_interval, serial_inflation
 
 # In cross-validation each pair of units meets twice, once in each role of training and test. That
 # doubles the variance under the null hypothesis, which permuting finished decisions does not show.
-_FOLD_OVERLAP = 2.0
+FOLD_OVERLAP = 2.0
 _PERMUTATIONS = 4999
 
 
@@ -45,7 +45,7 @@ class HeldOut:
             np.bincount(unit, decisions[given] > 0) / np.bincount(unit),
             windows.load[given][first],
             [np.flatnonzero(stratum == each) for each in np.unique(stratum)],
-            _FOLD_OVERLAP if cross_validated else 1.0,
+            FOLD_OVERLAP if cross_validated else 1.0,
         )
 
     @property

@@ -4,16 +4,41 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pbci.cli._options import Channels, Device, Events, Unit
+from pbci.cli._options import Channels, Device, Events, ScoreUnanchored, Unit
 
 
 def command(
     paths: Annotated[
-        list[Path], Argument(metavar="RECORDING...", help="Recordings, or a BIDS folder.")
-    ],
-    out: Annotated[Path, Option(metavar="FILE.html", help="The page to write.")],
+        list[Path] | None,
+        Argument(
+            metavar="[RECORDING]...",
+            help="Recordings, or a BIDS folder. With --design: the folder of its files, if needed.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.html", help="The page to write.")] = None,
+    design: Annotated[
+        Path | None,
+        Option(
+            metavar="TABLE",
+            help="A row for each file or stretch: file, person, condition; optionally start, stop, "
+            "marker, occurrence, session, task, model, events.",
+        ),
+    ] = None,
+    write_design: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Write the design as pbci would guess it, to correct."),
+    ] = None,
     table: Annotated[
         Path | None, Option(metavar="FILE.csv", help="The table to write; else beside the page.")
+    ] = None,
+    tests: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Also write a row for each test.")
+    ] = None,
+    blocks: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Also write a row for each block.")
+    ] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Also save the figures here, as SVG.")
     ] = None,
     model: Annotated[
         list[Path] | None,
@@ -43,6 +68,25 @@ def command(
     trial: Annotated[
         str, Option(metavar="MARKER", help="Starts a trial, for the time-frequency maps.")
     ] = "trial",
+    measure: Annotated[
+        str, Option(metavar="COLUMN", help="The primary measure, in place of workload.")
+    ] = "",
+    ordered: Annotated[
+        bool,
+        Option("--ordered", help="Test a trend, in the order of --condition or of the design."),
+    ] = False,
+    pool_sessions: Annotated[
+        bool, Option("--pool-sessions", help="Average a person's sessions; else they stay apart.")
+    ] = False,
+    event: Annotated[
+        list[str] | None,
+        Option(metavar="MARKER", help="Show the course of workload around it. Repeatable."),
+    ] = None,
+    frontal: Annotated[
+        bool | None,
+        Option(help="So et al.'s t-maps and task similarity; by default for one frontal channel."),
+    ] = None,
+    score_unanchored: ScoreUnanchored = False,
     events: Events = None,
     device: Device = None,
     channels: Channels = None,
@@ -53,13 +97,20 @@ def command(
 
     from pbci.cli import _inputs
     from pbci.study.conditions import Conditions
-    from pbci.study.report import choose_table, write_report
-    from pbci.study.request import Request
+    from pbci.study.design_table import open_design
+    from pbci.study.report import Extras, write_all
+    from pbci.study.request import Analysis, Request
 
-    conditions = Conditions(tuple(condition or ()), tuple(label or ()), tuple(ignore or ()), trial)
-    reading = _inputs.read_options(device, channels, unit)
-    request = Request(paths, person or (), model or (), events or (), conditions, reading)
-    table = choose_table(request, out, table)
+    request = Request(
+        paths or (),
+        person or (),
+        model or (),
+        events or (),
+        Conditions(tuple(condition or ()), tuple(label or ()), tuple(ignore or ()), trial),
+        _inputs.read_options(device, channels, unit),
+        open_design(design) if design else None,
+        Analysis(measure, ordered, pool_sessions, tuple(event or ()), frontal, score_unanchored),
+    )
     shown = [""]
     with _inputs.warnings_to_stderr(), _inputs.progress_bar() as bar:
 
@@ -69,5 +120,9 @@ def command(
                 shown.append(text)
                 print(_inputs.printable(text), file=sys.stderr)
 
-        write_report(request, out, table, progress)
-    print(f"Report    {out}\nTable     {table}")
+        write_all(request, out, table, write_design, Extras(tests, blocks, figures), progress)
+    written = {"Design": write_design, "Report": out}
+    written |= {"Table": out and (table or out.with_suffix(".csv")), "Tests": tests}
+    for name, path in (written | {"Blocks": blocks, "Figures": figures}).items():
+        if path:
+            print(f"{name:10}{path}")

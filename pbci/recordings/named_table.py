@@ -71,14 +71,18 @@ class NamedTable:
         self.path, self._optional = path, optional
         lines = read_text(path).split("\n")
         first, delimiter = self._find_header(lines, required)
-        titles = [_column(cell) for cell in split_line(lines[first], delimiter)]
+        titles = [column_and_unit(cell) for cell in split_line(lines[first], delimiter)]
         self.units = {name: unit for name, unit in titles if name}
         names = [name for name, _ in titles]
         if repeated := [name for name in self.units if names.count(name) > 1]:
             raise PbciError(f"{path} has two columns named {repeated[0]}. Keep one.")
         self.rows: list[Row] = []
         for line, cells in self._records(lines, first + 1, delimiter):
-            if not any(cells) or is_comment(cells[0]) or list(map(_column, cells)) == titles:
+            if (
+                not any(cells)
+                or is_comment(cells[0])
+                or list(map(column_and_unit, cells)) == titles
+            ):
                 continue
             if any(cells[len(names) :]):
                 raise PbciError(
@@ -121,10 +125,10 @@ class NamedTable:
 
 
 def column_name(title: str) -> str:
-    return _column(title)[0]
+    return column_and_unit(title)[0]
 
 
-def _column(title: str) -> tuple[str, str]:
+def column_and_unit(title: str) -> tuple[str, str]:
     name, unit = split_unit(title.casefold().strip("#' "))
     name = re.sub(r"\W+", "_", name).strip("_")
     stem, _, suffix = name.rpartition("_")

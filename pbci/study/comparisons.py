@@ -1,36 +1,33 @@
-"""Differences between conditions, and what else could explain them."""
+"""The tests: for each question a first one or two, then the pairs."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 
-from pbci.statistics import ALPHA, MeanDifference, Samples, holm, mean_difference
-from pbci.study.design import Contrast, Study
-from pbci.study.measures import BLINK, GAMMA, MUSCLE, SCORED, WORKLOAD, Measure
-from pbci.study.sitting import pool
+from pbci.errors import PbciError
+from pbci.recordings.named_table import column_name
+from pbci.statistics import ALPHA, Outcome, Samples, holm, linear_trend, mean_difference, omnibus
+from pbci.study.design import Question, Study
+from pbci.study.measures import SCORING, WORKLOAD, Measure, own_name
+from pbci.study.reading.sitting import BlockSummary, pool
 
-_ENOUGH_UNITS = 6  # with fewer, no test that is free of assumptions can reach 0.05
-_ORDERED = 0.75  # the share of pairs of blocks in which the same condition comes later
-_MUSCLE = "Muscle could explain a difference: "
-_NUISANCES = {  # the least change that is worth a word, and the word
-    GAMMA: (math.log(1.25), _MUSCLE + "power at 25–40 Hz is {first} in {a} and {second} in {b}."),
-    MUSCLE: (0.05, _MUSCLE + "its artifacts cover {first} of {a} and {second} of {b}."),
-    BLINK: (0.1, "The eyes could explain a difference: blinks cover {first} of {a} and {second} "
-            "of {b}."),
-    SCORED: (0.15, "The means rest on unequal shares of the time: {first} of {a} was scored, and "
-             "{second} of {b}."),
-}  # fmt: skip
+_ON_THE_SCALE = SCORING[:2]  # the share that was scored has none
 
 
-@dataclass
-class Difference:
+@dataclass(eq=False)
+class Tested:
     measure: Measure
+    conditions: Sequence[str]
     samples: Samples
-    estimate: MeanDifference
-    p: float | None = None  # corrected within the measure's family
+    outcome: Outcome
+    is_reversed: bool = False  # held-out scores that run against the model's labels
+    p: float | None = None  # corrected
+    correction: str = ""
+    after: Sequence["Tested"] = field(default=(), repr=False)  # one of these must be clear first
 
     @property
     def is_clear(self) -> bool:
@@ -39,95 +36,92 @@ class Difference:
 
 @dataclass(frozen=True)
 class Comparison:
-    contrast: Contrast
-    differences: list[Difference]
-    cautions: list[str]
+    question: Question
+    tests: list[Tested]  # by measure: omnibus, trend, pairs
+    primary: Sequence[Measure]
 
     @property
-    def main(self) -> list[Difference]:
-        """Workload; the indexes where there are no scores, or only they can be tested."""
-        workload = [each for each in self.differences if each.measure == WORKLOAD]
-        indexes = [each for each in self.differences if each.measure.family == "index"]
-        tested = (side for side in (workload, indexes) if side and side[0].estimate.p is not None)
-        return next(tested, workload or indexes)
+    def main(self) -> list[Tested]:
+        return [each for each in self.tests if each.measure in self.primary]
+
+    @property
+    def leading(self) -> list[Tested]:
+        """What the headline rests on."""
+        return [each for each in self.main if each.p is not None and not each.after]
+
+    @property
+    def others(self) -> list[Tested]:
+        return [each for each in self.tests if each.measure not in self.primary]
+
+
+def primary_measures(study: Study) -> list[Measure]:
+    if name := column_name(study.analysis.measure):
+        named = [each for each in study.measures if each.name in (name, own_name(name))]
+        if not named and not (name == WORKLOAD.name and study.has_scores):
+            raise PbciError(
+                f"The study has no measure {study.analysis.measure!r}. Choose --measure from: "
+                f"{', '.join(each.name for each in study.measures)}."
+            )
+        return named[:1] or [WORKLOAD]
+    return [WORKLOAD] if study.has_scores else [m for m in study.measures if m.family == "index"]
+
+
+def samples_of(study: Study, conditions: Sequence[str], measure: Measure) -> Samples | None:
+    value_of = partial(pool, measure=measure.name)
+    return study.samples(conditions, value_of, of_scores=measure in _ON_THE_SCALE)
 
 
 def compare(study: Study) -> list[Comparison]:
-    comparisons = []
-    for contrast in study.contrasts:
-        found = [
-            Difference(measure, samples, mean_difference(samples))
-            for measure in study.measures
-            if (samples := study.samples(contrast, partial(pool, measure=measure.name)))
-        ]
-        cautions = [*_order_cautions(study, contrast), *_signal_cautions(contrast, found)]
-        comparison = Comparison(contrast, [d for d in found if d.measure.family], cautions)
-        if comparison.main:
-            cautions[:0] = [*_unscored_cautions(found), *_unit_cautions(comparison.main[0])]
-        comparisons.append(comparison)
-    differences = [each for comparison in comparisons for each in comparison.differences]
-    for family in {each.measure.family for each in differences}:
-        correct([each for each in differences if each.measure.family == family])
+    primary = primary_measures(study)
+    measures = [*primary, *(m for m in study.measures if m.family and m not in primary)]
+    comparisons = [
+        Comparison(each, [t for m in measures for t in _tests(study, each, m)], primary)
+        for each in study.questions
+    ]
+    families = defaultdict(list)
+    for each in (test for comparison in comparisons for test in comparison.tests):
+        family = "primary" if each.measure in primary else each.measure.family
+        families[bool(each.after), family].append(each)
+    for key in sorted(families):
+        correct(families[key])
     return comparisons
 
 
-def correct(differences: list[Difference]) -> None:
-    tested = [(each, each.estimate.p) for each in differences if each.estimate.p is not None]
+def correct(tests: Iterable[Tested]) -> None:
+    """Holm's method. A pair's p is also at least that of the test that opened the way to it."""
+    tested = [(each, each.outcome.p) for each in tests if each.outcome.p is not None]
     for (each, _), p in zip(tested, holm([p for _, p in tested]), strict=True):
-        each.p = p
+        each.p = 1.0 if each.is_reversed else p
+        notes = [f"Holm, {len(tested)} tests"] * (len(tested) > 1)
+        if (least := min((x.p or 0.0 for x in each.after), default=0.0)) > each.p:
+            each.p = least
+            notes.append("raised to that of the first tests")
+        each.correction = "against the labels" if each.is_reversed else "; ".join(notes) or "none"
 
 
-def _unscored_cautions(differences: list[Difference]) -> Iterator[str]:
-    samples = {each.measure: each.samples for each in differences}
-    if SCORED in samples and str(samples.get(WORKLOAD)) != str(samples[SCORED]):
-        rest = f"only for {samples[WORKLOAD]}" if WORKLOAD in samples else "for none"
-        yield f"Of {samples[SCORED]}, workload can be compared {rest}: scores were withheld."
+def _tests(study: Study, question: Question, measure: Measure) -> list[Tested]:
+    def tested(conditions: Sequence[str], *tests: Callable[[Samples], Outcome]) -> list[Tested]:
+        if not (samples := samples_of(study, conditions, measure)):
+            return []
+        is_reversed = measure in _ON_THE_SCALE and _is_reversed(study, conditions, samples)
+        return [Tested(measure, conditions, samples, x(samples), is_reversed) for x in tests]
+
+    first = []
+    if question.conditions[2:]:
+        first = tested(question.conditions, omnibus, *[linear_trend] * question.is_ordered)
+    after = [each for each in first if each.outcome.p is not None]
+    pairs = (each for pair in question.pairs for each in tested(pair, mean_difference))
+    return [*first, *(replace(each, after=after) for each in pairs)]
 
 
-def _unit_cautions(difference: Difference) -> Iterator[str]:
-    samples = difference.samples
-    if difference.estimate.p is not None and samples.count < _ENOUGH_UNITS:
-        yield (
-            f"{samples} are too few to be sure: the interval relies on normally distributed "
-            "values, and a real difference is easily missed."
-        )
-    if samples.unit == "people" and not samples.paired:
-        yield "Different people did the two conditions, and scores differ widely between people."
+def _is_reversed(study: Study, conditions: Sequence[str], samples: Samples) -> bool:
+    """Where there is drift and no effect, cross-validation by itself turns the labels round."""
 
+    def load(blocks: list[BlockSummary]) -> float | None:
+        loads = [b.origin.load for b in blocks if b.origin and b.origin.load is not None]
+        return fmean(loads) if loads else None
 
-def _order_cautions(study: Study, contrast: Contrast) -> Iterator[str]:
-    first, second = contrast[:2]
-    later: dict[str, list[float]] = {}
-    for sitting in study.sittings:
-        blocks = study.by_condition(sitting)
-        if first in blocks and second in blocks:
-            ones, others = ([each.block.start for each in blocks[name]] for name in (first, second))
-            later.setdefault(sitting.person, []).append(np.less.outer(ones, others).mean())
-    did_both = [p for p in study.people if study.blocks(p, first) and study.blocks(p, second)]
-    if 2 * len(later) < len(did_both):
-        yield (
-            f"Order could explain a difference: “{first}” and “{second}” are in separate "
-            "recordings, whose order pbci cannot see. So could a change in the electrodes."
-        )
-    elif later and max(share := np.mean(list(map(np.mean, later.values()))), 1 - share) >= _ORDERED:
-        early, late = (first, second) if share > 0.5 else (second, first)
-        how_often = "always" if share in (0, 1) else "mostly"
-        yield (
-            f"Order could explain a difference: “{late}” {how_often} came after “{early}”, so "
-            "fatigue, practice or drift would look the same."
-        )
-
-
-def _signal_cautions(contrast: Contrast, differences: list[Difference]) -> Iterator[str]:
-    for each in differences:
-        if each.measure in _NUISANCES:
-            least, text = _NUISANCES[each.measure]
-            is_sure = each.estimate.p is None or each.estimate.p < ALPHA
-            if abs(each.estimate.mean) >= (least if is_sure else 3 * least):
-                first, second = (
-                    f"{each.measure.show(float(side.mean()))} {each.measure.unit}".strip()
-                    for side in (each.samples.first, each.samples.second)
-                )
-                yield text.format(
-                    a=f"“{contrast.first}”", b=f"“{contrast.second}”", first=first, second=second
-                )
+    if not (told := study.samples(conditions, load, of_scores=True)):
+        return False
+    loads, means = (np.array([group.mean() for group in x.groups]) for x in (told, samples))
+    return bool((loads - loads.mean()) @ means < -1e-9)

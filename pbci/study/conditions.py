@@ -1,23 +1,25 @@
 """From markers under any names to the blocks of each condition."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 
 import numpy as np
 
 from pbci.blocks import TRIAL_SECONDS, Block, Trials, read_markers
 from pbci.calibration.labels import Labelling
-from pbci.cues import Cue, is_note, read_cue
+from pbci.cues import Cue, is_note, read_cue, spellings
 from pbci.datatypes import Marker, Recording
 from pbci.levels import LEVELS, RANKS
 
 WHOLE = "whole recording"
+SHORTEST_SECONDS = 2.0  # of a block: nothing can be measured in less
 
-_SHORTEST_SECONDS = 2.0  # of a block: nothing can be measured in less
 _NOT_CONDITIONS = re.compile(r"(bad|edge)([ _].*)?|boundary|new segment.*|.* \(ignored\)")
 _BRAINVISION_TYPE = re.compile(r"^(stimulus|comment|response)/", re.I)
+_NOT_MEASURES = ("condition", "task", "duration")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class ConditionBlock:
     stop: float
     values: dict[str, float] = field(default_factory=dict)
     trials: Trials = ()
+    texts: dict[str, str] = field(default_factory=dict)  # the design's further columns
+    session: str = ""
 
     @property
     def is_baseline(self) -> bool:
@@ -60,31 +64,63 @@ class Conditions:
 
     def blocks(self, recording: Recording, task: str = "") -> list[ConditionBlock]:
         """Of translated markers, baselines included. `task` is that of the file's name."""
-        stamps = recording.samples.stamps
-        first, last = float(stamps[0]), float(stamps[-1]) + 1 / recording.info.rate
-        onsets = [marker for marker in recording.markers if _name(marker) == fold(self.trial)]
-        ignored = set(map(fold, (self.trial, *self.ignored)))
-        markers = [m for m in recording.markers if not (_name(m) in ignored or is_note(m))]
-        given = [*self.renamed, *self.names]
+        blocks = self.marked(recording, task)
+        if all(block.is_baseline for block in blocks):
+            start, stop = longest_free(recording, blocks)
+            blocks.append(self.filled(ConditionBlock(task or WHOLE, "", start, stop), recording))
+        return blocks
+
+    def marked(self, recording: Recording, task: str = "") -> list[ConditionBlock]:
+        first, last = extent(recording)
+        markers, given = self._candidates(recording), [*self.renamed, *self.names]
         spelling = {fold(text): text for text in [*map(_spelling, reversed(markers)), *given]}
-        names = {*map(fold, given), *(() if self.renamed else _likely_conditions(markers))}
+        names = {*map(fold, given), *_declared(markers)}
+        if self._guesses(markers):
+            names |= _unless_remarks(_likely_conditions(markers), markers, last)
         blocks = []
         for block in _read_blocks(markers, names):
             start, stop = max(block.start, first), min(block.stop, last)
-            if stop - start >= _SHORTEST_SECONDS:
+            if stop - start >= SHORTEST_SECONDS:
                 own_task = f"task {block.values['task']:g}" if "task" in block.values else task
-                name, trials = (
-                    spelling.get(block.level),
-                    _trials(onsets, start, stop) or block.trials,
-                )
-                blocks.append(
-                    ConditionBlock(name or block.level, own_task, start, stop, block.values, trials)
-                )
-        if all(block.is_baseline for block in blocks):
-            start = max([first, *(block.stop for block in blocks if block.stop < last)])
-            trials = _trials(onsets, start, last)
-            blocks.append(ConditionBlock(task or WHOLE, "", start, last, trials=trials))
+                name = spelling.get(block.level) or block.level
+                found = ConditionBlock(name, own_task, start, stop, block.values, block.trials)
+                blocks.append(self.filled(found, recording, names))
         return blocks
+
+    def filled(
+        self, block: ConditionBlock, recording: Recording, openers: Collection[str] = ()
+    ) -> ConditionBlock:
+        """With the trials in it, and the mean of each number of the events in it."""
+        inside = [
+            marker for marker in recording.markers if block.start <= marker.stamp < block.stop
+        ]
+        onsets = [marker for marker in inside if name_of(marker) == fold(self.trial)]
+        numbers = (marker for marker in inside if "=" in marker.text and not is_note(marker))
+        events = (m.parse()[1] for m in numbers if not read_cue(m, {*openers, *LEVELS}))
+        values = mean_values(events) | block.values
+        return replace(
+            block,
+            values={name: value for name, value in values.items() if name not in _NOT_MEASURES},
+            trials=_trials(onsets, block.stop) or block.trials,
+        )
+
+    def left_out(self, recording: Recording, blocks: Sequence[ConditionBlock]) -> list[str]:
+        """The markers that a guess makes nothing of, commonest first, if they are most."""
+        markers = self._candidates(recording)
+        names = {fold(block.condition) for block in blocks if not block.is_baseline}
+        unused = Counter(name_of(m) for m in markers if not read_cue(m, {*names, *LEVELS}))
+        unused = Counter({k: n for k, n in unused.items() if not _NOT_CONDITIONS.fullmatch(k)})
+        is_guess = self._guesses(markers) and not self.names and not names <= set(LEVELS)
+        is_most = unused.total() > max(len(markers) / 2, 2)
+        return [name for name, _ in unused.most_common()] if is_guess and is_most else []
+
+    def _candidates(self, recording: Recording) -> list[Marker]:
+        ignored = (self.trial, *self.ignored)
+        markers = (marker for marker in recording.markers if not is_note(marker))
+        return [marker for marker in markers if not any(is_named(marker, x) for x in ignored)]
+
+    def _guesses(self, markers: Sequence[Marker]) -> bool:
+        return not (self.renamed or _declared(markers))
 
     def keeps(self, block: ConditionBlock) -> bool:
         if self.names:
@@ -94,6 +130,37 @@ class Conditions:
 
 def fold(name: str) -> str:
     return " ".join(name.casefold().split())
+
+
+def extent(recording: Recording) -> tuple[float, float]:
+    stamps = recording.samples.stamps
+    return float(stamps[0]), float(stamps[-1]) + 1 / recording.info.rate
+
+
+def longest_free(recording: Recording, taken: Iterable[ConditionBlock]) -> tuple[float, float]:
+    """The longest stretch that holds neither one of these blocks nor a check."""
+    first, last = extent(recording)
+    checks = [block for block in read_markers(recording.markers)[0].blocks() if block.in_check]
+    spans = sorted([*((b.start, b.stop) for b in taken), *((b.start, b.stop) for b in checks)])
+    edges = np.clip([first, *np.ravel(spans), last], first, last).reshape(-1, 2)
+    start, stop = edges[np.argmax(np.diff(edges))].tolist()
+    return start, stop
+
+
+def mean_values(each: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    found = defaultdict(list)
+    for values in each:
+        for name, value in values.items():
+            found[name].append(value)
+    return {name: fmean(values) for name, values in found.items()}
+
+
+def is_named(marker: Marker, name: str) -> bool:
+    """Also by a part, as `S 12` for `Stimulus/S 12`, and a note by its text."""
+    own = marker.parse()[0]
+    if is_note(marker):
+        own = own.partition("note")[2].strip(" :")
+    return fold(name) in spellings(own)
 
 
 def task_and_rank(condition: str) -> tuple[str, int | None]:
@@ -118,8 +185,13 @@ def in_order(conditions: Iterable[str], chosen: Sequence[str]) -> list[str]:
     return sorted(conditions, key=key)
 
 
-def _name(marker: Marker) -> str:
+def name_of(marker: Marker) -> str:
     return _BRAINVISION_TYPE.sub("", marker.parse()[0]).strip()
+
+
+def _declared(markers: Iterable[Marker]) -> set[str]:
+    """`NAME condition=1` says that it opens a condition."""
+    return {name_of(marker) for marker in markers if marker.parse()[1].get("condition")}
 
 
 def _spelling(marker: Marker) -> str:
@@ -131,7 +203,7 @@ def _likely_conditions(markers: Sequence[Marker]) -> set[str]:
     """Every name but those of events: what recurs quickly, or lacks the blocks' duration."""
     cues: defaultdict[str, list[Cue]] = defaultdict(list)
     for marker in markers:
-        name = _name(marker)
+        name = name_of(marker)
         known = read_cue(marker)
         if (
             name
@@ -154,6 +226,24 @@ def _likely_conditions(markers: Sequence[Marker]) -> set[str]:
     return blocks or (names if len(names) > 1 else set())
 
 
+def _unless_remarks(names: set[str], markers: Sequence[Marker], last: float) -> set[str]:
+    """Where `was` markers label the levels, a lone remark among them is no condition."""
+    told = [block for block in read_markers(markers)[0].blocks() if not block.in_check]
+    if names & set(LEVELS) or len({block.level for block in told} - {"baseline"}) < 2:
+        return names
+    own = [marker for marker in markers if name_of(marker) in names]
+    is_long_after = [
+        last - max(m.stamp, told[-1].stop) > told[-1].stop - told[0].start for m in own
+    ]
+    are_remarks = len(own) == len(names) and all(
+        marker.stamp > told[0].start
+        and not marker.parse()[1]
+        and (marker.stamp < told[-1].stop or (len(own) == 1 and not is_long))
+        for marker, is_long in zip(own, is_long_after, strict=True)
+    )
+    return set() if are_remarks else names
+
+
 def _read_blocks(markers: Sequence[Marker], names: set[str]) -> list[Block]:
     # Where conditions are marked, a `was` is only feedback to the monitor.
     reader, _ = read_markers(markers, {*names, *LEVELS})
@@ -161,11 +251,10 @@ def _read_blocks(markers: Sequence[Marker], names: set[str]) -> list[Block]:
     return [block for block in reader.blocks(with_told=not has_conditions) if not block.in_check]
 
 
-def _trials(onsets: Sequence[Marker], start: float, stop: float) -> Trials:
+def _trials(onsets: Sequence[Marker], stop: float) -> Trials:
     """Each lasts its duration, or else until the next."""
-    inside = [marker for marker in onsets if start <= marker.stamp < stop]
-    ends = [*(marker.stamp for marker in inside[1:]), stop]
+    ends = [*(marker.stamp for marker in onsets[1:]), stop]
     return tuple(
         (marker.stamp, min(end, marker.stamp + (marker.parse()[1].get("duration") or np.inf)))
-        for marker, end in zip(inside, ends, strict=False)
+        for marker, end in zip(onsets, ends, strict=False)
     )

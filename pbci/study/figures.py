@@ -17,11 +17,14 @@ from pbci.study.frontal.similarity import Similarity
 from pbci.study.frontal.spectra import HZ, THETA, TIME_BINS
 from pbci.study.frontal.time_frequency import TMap
 from pbci.study.measures import WORKLOAD, Measure
-from pbci.study.sitting import pool
+from pbci.study.reading.sitting import EVENT_SECONDS, pool
+from pbci.study.relations import EventCourse, Relation
 
 _COLOURS = (BLUE, ORANGE, "#1fae9a", "#c8609f", "#8a6fd6", "#b3a019", "#d2553f", "#5db4e4")
 _MAPS_IN_A_ROW = 5
+_RELATIONS_IN_A_ROW = 4
 _MOST_DOTS = 400
+_MOST_COURSES = 40
 _LEAST_LABEL_WIDTH = 10  # letters; with less room, labels are slanted
 
 
@@ -53,12 +56,45 @@ def values_by_condition(study: Study, measures: Sequence[Measure], is_narrow: bo
         else:
             names = [_label(name, 24, lines=1) for name in study.conditions]
             axes.set_xticks(places, names, rotation=50, ha="right", rotation_mode="anchor")
-        axes.set(xlim=(-0.5, len(places) - 0.5), ylabel=measure.unit, title=measure.title)
+        axes.set(
+            xlim=(-0.5, len(places) - 0.5), ylabel=measure.unit, title=_label(measure.title, 34)
+        )
         axes.tick_params("x", length=0)
         if measure == WORKLOAD:
             axes.set(ylim=(-0.04, 1.04), yticks=(0, 0.5, 1))
         elif measure.scale == "log":
             axes.set_ylim(0, 1.08 * np.nanmax(shown))
+    return _svg(figure)
+
+
+def relations(found: Sequence[Relation]) -> Markup:
+    rows, columns = -(-len(found) // _RELATIONS_IN_A_ROW), min(len(found), _RELATIONS_IN_A_ROW)
+    figure = Figure((WIDTH if columns > 1 else 0.55 * WIDTH, 2.7 * rows))
+    grid = figure.subplots(rows, columns, squeeze=False, sharey=True)
+    for axes, each in zip(grid.flat, found, strict=False):
+        x, y = each.points.T
+        axes.plot(
+            *each.points[:: 1 + len(x) // _MOST_DOTS].T, "o", color=BLUE, ms=4.5, mew=0, alpha=0.6
+        )
+        ends = np.array([x.min(), x.max()])
+        axes.plot(ends, ends * (x @ y) / (x @ x), color=INK, lw=1.4)
+        axes.set_xlabel(_label(each.test.measure.title, 26, lines=1))
+    for axes in grid.flat[len(found) :]:
+        axes.set_axis_off()
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Workload")
+    return _svg(figure)
+
+
+def event_course(event: EventCourse) -> Markup:
+    figure = Figure((WIDTH, 3.0))
+    axes, (mean, margin) = figure.subplots(), event.band
+    axes.plot(EVENT_SECONDS, event.courses[:_MOST_COURSES].T, color=INK, lw=0.6, alpha=0.2)
+    axes.fill_between(EVENT_SECONDS, mean - margin, mean + margin, color=BLUE, alpha=0.25, lw=0)
+    axes.plot(EVENT_SECONDS, mean, color=BLUE, lw=2.2)
+    axes.axvline(0, color=ORANGE, lw=1.2)
+    axes.set(xlim=EVENT_SECONDS[[0, -1]], ylim=(-0.04, 1.04), yticks=(0, 0.5, 1), ylabel="Workload")
+    axes.set_xlabel(f"Seconds from {_label(event.name, 60, lines=1)}")
     return _svg(figure)
 
 
@@ -119,9 +155,8 @@ def _unit_values(study: Study, measure: Measure) -> Array:
 
 def _joined(study: Study) -> list[list[int]]:
     """The places of the conditions that a person's line runs through."""
-    if len(contrasts := study.task_contrasts) < 2:
-        return [list(range(len(study.conditions)))]
-    return [[study.conditions.index(name) for name in each[:2]] for each in contrasts]
+    lines = [[study.conditions.index(name) for name in x.conditions] for x in study.questions]
+    return [line for n, line in enumerate(lines) if not any(line[0] in x for x in lines[:n])]
 
 
 def _outline(axes: Axes, mask: Array) -> None:

@@ -7,8 +7,11 @@ from pbci.acquisition.devices.simulator import CHANNELS, SimulatedOperator
 from pbci.datatypes import Chunk, Marker, Recording
 from pbci.study.conditions import ConditionBlock
 from pbci.study.design import Study
-from pbci.study.sitting import BlockSummary, Mean
+from pbci.study.reading.scores import Origin
+from pbci.study.reading.sitting import BlockSummary, Mean
+from pbci.study.request import Analysis
 
+ORIGIN = Origin("me.pbci", "1", "riemann", "usable", anchor="calibration", agreement="unchecked")
 FEW_CHANNELS = ("Fp1", "Fz", "P3", "P4")
 
 
@@ -24,20 +27,29 @@ def sitting(blocks, seconds=12, *, name="sub-1.xdf", channels=CHANNELS, clench=N
     return Recording(replace(simulated.info, name=name), Chunk.join(chunks), tuple(markers))
 
 
-def study_of(*sittings):
-    """Each is a person and their blocks in order: (condition, workload or spectra)."""
+def study_of(*sittings, **analysis):
+    """Each is a person, their blocks in order, and perhaps a session.
 
-    def summary(number, condition, value):
-        block = ConditionBlock(condition, "", 20 * number, 20 * number + 20)
-        if isinstance(value, float):
-            return BlockSummary(block, {"workload": Mean(value, 1000)}, None)
+    A block is its condition; its workload, means or spectra; and perhaps its scores' origin.
+    """
+
+    def summary(number, session, condition, value, origin=ORIGIN):
+        block = ConditionBlock(condition, "", 20 * number, 20 * number + 20, session=session)
+        value = {"workload": value} if isinstance(value, float) else value
+        if isinstance(value, dict):
+            return BlockSummary(block, {k: Mean(v, 1000) for k, v in value.items()}, None, origin)
         return BlockSummary(block, {}, value)
 
-    return Study(
-        [
-            SimpleNamespace(
-                person=person, model=None, blocks=[summary(n, *b) for n, b in enumerate(blocks)]
-            )
-            for person, blocks in sittings
-        ]
-    )
+    def one(person, blocks, session=""):
+        blocks = [summary(n, session, *block) for n, block in enumerate(blocks)]
+        origins = list(dict.fromkeys(block.origin for block in blocks if block.origin))
+        return SimpleNamespace(
+            person=str(person),
+            session=session,
+            is_session_named=True,
+            model=None,
+            blocks=blocks,
+            origins=origins,
+        )
+
+    return Study([one(*each) for each in sittings], analysis=Analysis(**analysis))

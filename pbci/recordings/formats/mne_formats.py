@@ -10,6 +10,7 @@ import numpy as np
 from pbci.datatypes import GAP_SECONDS, Channel, Chunk, Marker, Recording, StreamInfo
 from pbci.errors import PbciError
 from pbci.recordings.assembly import assemble
+from pbci.recordings.events import numeric_extras, with_numbers
 from pbci.recordings.limits import BLOCK_VALUES, check_size
 from pbci.recordings.pauses import SKIP, annotation, with_gaps
 
@@ -86,7 +87,8 @@ def _markers(raw: "BaseRaw") -> list[Marker]:
         is_held = not duration and onset - latest.get(text, -np.inf) < 1.5 / rate
         latest[text] = onset
         if not (is_held and _is_egi(raw)):  # which gives an annotation for each sample of an event
-            markers.append(annotation(onset, text, duration))
+            marker = annotation(onset, text, duration)
+            markers.append(Marker(onset, with_numbers(marker.text, numeric_extras(note))))
     return markers
 
 

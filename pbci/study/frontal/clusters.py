@@ -28,6 +28,7 @@ def t_map(samples: Samples) -> tuple[Array, Array]:
         one, other = (_mean_and_its_variance(side, values) for side in (1 - is_second, is_second))
         mean, variance = other[0] - one[0], other[1] + one[1]
     t = (mean / np.sqrt(variance + 1e-12)).reshape(-1, *samples.first.shape[1:])
+    t[0] /= np.sqrt(samples.inflation(np.array([-1.0, 1.0])))
     least = special.stdtrit(len(values) - (1 if samples.paired else 2), 1 - ALPHA / 2)
     masses = _cluster_masses(t, least) + _cluster_masses(-t, least)
     threshold = np.quantile(masses.max(axis=(1, 2)), 1 - ALPHA, method="higher")

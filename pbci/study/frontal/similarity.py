@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pbci.datatypes import Array
-from pbci.study.conditions import fold, task_and_rank
+from pbci.study.conditions import fold
 from pbci.study.design import Study
 
 _MOST_POINTS = 3000
@@ -38,7 +38,7 @@ def task_similarity(study: Study) -> Similarity | None:
     tasks = {fold(contrast.task): contrast.task for contrast in study.task_contrasts}
     class_of = {condition: condition for condition in study.conditions}
     if len(tasks) > 1:
-        own = {condition: fold(task_and_rank(condition)[0]) for condition in study.conditions}
+        own = {condition: fold(study.task_and_rank(condition)[0]) for condition in study.conditions}
         class_of = {condition: tasks[task] for condition, task in own.items() if task in tasks}
     names = list(dict.fromkeys(class_of.values()))
     features, classes, halves = _epochs(study, {c: names.index(n) for c, n in class_of.items()})

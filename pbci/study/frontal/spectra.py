@@ -59,10 +59,13 @@ class FrontalChannel:
         self._ratio = float(ratio)
         samples = np.nan_to_num(samples - samples[0])
         samples = signal.resample_poly(samples, ratio.numerator, ratio.denominator, padtype="edge")
-        samples = np.pad(samples, (_WINDOW // 2, 0), "edge")  # so a frame is centred on its index
-        samples = np.pad(samples, (0, -(len(samples) + _WINDOW) % _BLINK_WINDOW + _WINDOW), "edge")
+        # Mirrored: constant padding would make the last piece's own signal stand out as blinks.
+        before = _WINDOW // 2  # so that a frame is centred on its index
+        after = -(before + len(samples) + _WINDOW) % _BLINK_WINDOW + _WINDOW
+        samples = np.pad(samples, (before, after), "reflect")
         high_pass = signal.butter(2, 0.5, "highpass", fs=_RATE, output="sos")
-        pieces = signal.sosfiltfilt(high_pass, samples).reshape(-1, _BLINK_WINDOW)
+        pieces = signal.sosfiltfilt(high_pass, samples, padtype="even", padlen=4 * _RATE)
+        pieces = pieces.reshape(-1, _BLINK_WINDOW)
         clean = np.concatenate([remove_blinks(piece) for piece in pieces])
         self._frames = np.lib.stride_tricks.sliding_window_view(clean, _WINDOW)
 

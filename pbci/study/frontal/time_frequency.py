@@ -7,11 +7,11 @@ import numpy as np
 
 from pbci.datatypes import Array
 from pbci.statistics import FEWEST_UNITS, mean_difference
-from pbci.study.comparisons import Difference, correct
+from pbci.study.comparisons import Tested, correct
 from pbci.study.design import Contrast, Study
 from pbci.study.frontal.clusters import t_map
 from pbci.study.measures import Measure
-from pbci.study.sitting import BlockSummary
+from pbci.study.reading.sitting import BlockSummary
 
 RELATIVE_THETA = Measure("relative_theta", "Relative theta", scale="log")
 
@@ -21,7 +21,7 @@ class TMap:
     title: str
     t: Array  # (HZ, TIME_BINS); in a conjunction, NaN where the tasks differ in sign
     significant: Array
-    theta: Difference | None = None  # over the whole epoch, which is the paper's hypothesis
+    theta: Tested | None = None  # over the whole epoch, which is the paper's hypothesis
 
 
 def t_maps(study: Study) -> list[TMap]:
@@ -29,16 +29,12 @@ def t_maps(study: Study) -> list[TMap]:
     contrasts = study.task_contrasts or [Contrast(study.conditions[0], study.conditions[-1])]
     maps = []
     for contrast in contrasts:
-        samples, theta = (study.samples(contrast, value) for value in (_mean_map, _mean_theta))
+        pair = contrast.first, contrast.second
+        samples, theta = (study.samples(pair, value) for value in (_mean_map, _mean_theta))
         if samples and theta and samples.count >= FEWEST_UNITS:
             title = contrast.task or f"{contrast.second} against {contrast.first}"
-            maps.append(
-                TMap(
-                    title,
-                    *t_map(samples),
-                    Difference(RELATIVE_THETA, theta, mean_difference(theta)),
-                )
-            )
+            test = Tested(RELATIVE_THETA, pair, theta, mean_difference(theta))
+            maps.append(TMap(title, *t_map(samples), test))
     correct([each.theta for each in maps if each.theta])
     return [*maps, conjunction(maps)] if len(maps) > 1 else maps
 

@@ -9,7 +9,7 @@ import numpy as np
 from pbci.cues import read_cue
 from pbci.datatypes import GAP_SECONDS, Array, Marker, Recording
 from pbci.study.conditions import ConditionBlock, fold
-from pbci.study.scores import STATES, Scores
+from pbci.study.reading.scores import STATES, Scores
 
 Span = tuple[float, float]
 
@@ -71,7 +71,7 @@ def make_chart(
     if scores:
         title, labels, at, values = "Workload", ("0", "0.5", "1"), scores.stamps, scores.workload
     else:
-        title, (at, values) = "Theta / alpha", log_ratio
+        title, (at, values) = "Theta / alpha index", log_ratio
         known = values[np.isfinite(values)]
         low, high = (known.min() - 0.1, known.max() + 0.1) if len(known) else (-1.0, 1.0)
         bottom, middle, top = (f"{value:.2g}" for value in np.exp(np.linspace(low, high, 3)))

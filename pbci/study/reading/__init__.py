@@ -1,0 +1,1 @@
+"""From a recording to its summary. This is what the workers run."""
