@@ -110,7 +110,7 @@ def _of_models(study: Study) -> Iterator[str]:
                 texts.append(f"The model is {origin.verdict}: its scores may not follow workload.")
             if origin.agreement == "contradicted":
                 texts.append("A check contradicted the model: its scores may not follow workload.")
-            if origin.lacks_anchor and study.analysis.score_unanchored:
+            if origin.lacks_anchor and not origin.is_fitted and study.analysis.score_unanchored:
                 texts.append("The model had no baseline or check, so its scores can be far off.")
             if origin.is_borrowed:
                 texts.append("The model is another participant's.")
@@ -134,7 +134,7 @@ def _of_units(study: Study, comparisons: Sequence[Comparison]) -> Iterator[str]:
     tests = [test for each in comparisons for test in each.leading]
     for each in (each for each in comparisons if each.primary == [WORKLOAD]):
         if cause := obstacle(study, each.question.conditions):
-            yield f"Not every {'person' if study.people[1:] else 'block'} counts in full: {cause}."
+            yield f"Some blocks are left out of the tests: {cause}."
             break
     if any(test.is_reversed and (test.outcome.p or 0) < ALPHA for test in tests):
         yield (

@@ -12,10 +12,8 @@ from pbci.errors import PbciError
 from pbci.recordings.named_table import column_name
 from pbci.statistics import ALPHA, Outcome, Samples, holm, linear_trend, mean_difference, omnibus
 from pbci.study.design import Question, Study
-from pbci.study.measures import SCORING, WORKLOAD, Measure, own_name
+from pbci.study.measures import ON_A_SCALE, WORKLOAD, Measure, own_name
 from pbci.study.reading.sitting import BlockSummary, pool
-
-_ON_THE_SCALE = SCORING[:2]  # the share that was scored has none
 
 
 @dataclass(eq=False)
@@ -68,7 +66,7 @@ def primary_measures(study: Study) -> list[Measure]:
 
 def samples_of(study: Study, conditions: Sequence[str], measure: Measure) -> Samples | None:
     value_of = partial(pool, measure=measure.name)
-    return study.samples(conditions, value_of, of_scores=measure in _ON_THE_SCALE)
+    return study.samples(conditions, value_of, of_scores=measure in ON_A_SCALE)
 
 
 def compare(study: Study) -> list[Comparison]:
@@ -103,7 +101,7 @@ def _tests(study: Study, question: Question, measure: Measure) -> list[Tested]:
     def tested(conditions: Sequence[str], *tests: Callable[[Samples], Outcome]) -> list[Tested]:
         if not (samples := samples_of(study, conditions, measure)):
             return []
-        is_reversed = measure in _ON_THE_SCALE and _is_reversed(study, conditions, samples)
+        is_reversed = measure in ON_A_SCALE and _is_reversed(study, conditions, samples)
         return [Tested(measure, conditions, samples, x(samples), is_reversed) for x in tests]
 
     first = []

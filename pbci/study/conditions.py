@@ -138,13 +138,13 @@ def extent(recording: Recording) -> tuple[float, float]:
 
 
 def longest_free(recording: Recording, taken: Iterable[ConditionBlock]) -> tuple[float, float]:
-    """The longest stretch that holds neither one of these blocks nor a check."""
+    """The longest stretch that holds neither one of these blocks nor a check; else all of it."""
     first, last = extent(recording)
     checks = [block for block in read_markers(recording.markers)[0].blocks() if block.in_check]
     spans = sorted([*((b.start, b.stop) for b in taken), *((b.start, b.stop) for b in checks)])
     edges = np.clip([first, *np.ravel(spans), last], first, last).reshape(-1, 2)
     start, stop = edges[np.argmax(np.diff(edges))].tolist()
-    return start, stop
+    return (start, stop) if stop - start >= SHORTEST_SECONDS else (first, last)
 
 
 def mean_values(each: Iterable[Mapping[str, float]]) -> dict[str, float]:

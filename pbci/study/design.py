@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,8 +13,8 @@ from pbci.calibration.significance import FOLD_OVERLAP
 from pbci.datatypes import Array
 from pbci.levels import EASY, HARD
 from pbci.statistics import Samples
-from pbci.study.conditions import ConditionBlock, fold, in_order, task_and_rank
-from pbci.study.measures import FIXED, Measure, is_behaviour, own_measure
+from pbci.study.conditions import WHOLE, ConditionBlock, fold, in_order, task_and_rank
+from pbci.study.measures import FIXED, ON_A_SCALE, Measure, is_behaviour, own_measure
 from pbci.study.reading.sitting import BlockSummary, Sitting
 from pbci.study.request import Analysis
 
@@ -108,6 +109,13 @@ class Study:
         """In the order of the recordings, and within each in time order."""
         return self._cells.get((person, condition), []) if condition else self._blocks[person]
 
+    def counted(self, person: str, condition: str, measure: Measure) -> list[BlockSummary]:
+        """The blocks that the first test of this condition rests on."""
+        among = next(
+            (x.conditions for x in self.questions if condition in x.conditions), [condition]
+        )
+        return self._chosen(person, among, measure in ON_A_SCALE)[among.index(condition)]
+
     def by_condition(self, sitting: Sitting) -> dict[str, list[BlockSummary]]:
         found: defaultdict[str, list[BlockSummary]] = defaultdict(list)
         for each in sitting.blocks:
@@ -135,18 +143,20 @@ class Study:
             if rank == EASY and (key, HARD) in named
         ]
 
-    @property
+    @cached_property
     def questions(self) -> list[Question]:
         """Within each session: each task's levels, or else all conditions. Then the sessions."""
-        found = []
-        for conditions in _grouped(self.conditions, lambda x: self._parts[x][0]):
+        # A file without markers, such as a baseline's, is no third condition.
+        named = [name for name in self.conditions if self._parts[name][1] != WHOLE]
+        compared, found = named if named[1:] else self.conditions, []
+        for conditions in _grouped(compared, lambda x: self._parts[x][0]):
             tasks = {fold(each.task) for each in self.task_contrasts if each.first in conditions}
             sets = [conditions]
             if len(tasks) > 1:
                 by_task = _grouped(conditions, lambda x: fold(self.task_and_rank(x)[0]))
                 sets = [each for each in by_task if fold(self.task_and_rank(each[0])[0]) in tasks]
             found += [Question(each, self._is_ordered(each)) for each in sets]
-        found += map(Question, _grouped(self.conditions, lambda x: self._parts[x][1]))
+        found += map(Question, _grouped(compared, lambda x: self._parts[x][1]))
         return [question for question in found if question.conditions[1:]]
 
     def samples(

@@ -144,9 +144,14 @@ def task_similarity(similarity: Similarity, colours: Mapping[str, str]) -> Marku
 def _unit_values(study: Study, measure: Measure) -> Array:
     """(people or blocks, conditions), with NaN where there is none."""
     if study.people[1:]:
-        cells = [[study.blocks(p, name) for p in study.people] for name in study.conditions]
+        cells = [
+            [study.counted(p, name, measure) for p in study.people] for name in study.conditions
+        ]
     else:
-        cells = [[[b] for b in study.blocks(study.people[0], name)] for name in study.conditions]
+        cells = [
+            [[b] for b in study.counted(study.people[0], name, measure)]
+            for name in study.conditions
+        ]
     values = np.full((max(map(len, cells)), len(cells)), np.nan)
     for column, units in enumerate(cells):
         values[: len(units), column] = np.array([pool(u, measure.name) for u in units], float)

@@ -50,6 +50,7 @@ class Measure:
 WORKLOAD = Measure("workload", "Workload", "workload")
 SCORED = Measure("scored", "Scored", scale="share")
 SCORING = (WORKLOAD, Measure("time_high", "Time in high", scale="share"), SCORED)
+ON_A_SCALE = SCORING[:2]  # that of a model and its anchor
 BLINK = Measure("blink", "Blinks", scale="share")
 MUSCLE = Measure("muscle", "Muscle", scale="share")
 SIGNAL = (Measure("quality", "Signal quality"), BLINK, MUSCLE)

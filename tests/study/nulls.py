@@ -108,7 +108,7 @@ def fitted_to_itself(person):
 
 
 def ends_with_its_file(person):
-    noise = np.random.default_rng(person).normal(0, 10, (1, 20 * 128))
+    noise = lfilter([1], [1, -0.9], np.random.default_rng(person).normal(0, 4, (1, 20 * 128)))
     info = StreamInfo(f"sub-{person}", 128, (Channel("Fp1", "eeg"),))
     markers = Marker(0, "A"), Marker(10, "B")
     return summaries(Recording(info, Chunk(noise, np.arange(20 * 128) / 128), markers))

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from pbci.study.cautions import cautions, is_incomparable, obstacle
 from pbci.study.comparisons import compare
-from pbci.study.design import Contrast
-from tests.study.building import study_of
+from pbci.study.relations import relate
+from tests.study.building import ORIGIN, study_of
 
 
 def person(number, order="AB"):
@@ -12,14 +15,14 @@ def person(number, order="AB"):
 
 
 def only(*sittings):
-    (comparison,) = compare(study_of(*sittings))
-    return comparison.main[0], " ".join(comparison.cautions)
+    (comparison,) = compare(study := study_of(*sittings))
+    return comparison.main[0], " ".join(cautions(study, [comparison]))
 
 
 def test_pairing_finds_a_small_difference_among_very_different_people():
     difference, cautions = only(*(person(n, "AB" if n % 2 else "BA") for n in range(8)))
     assert difference.is_clear
-    assert difference.estimate.interval == pytest.approx((0.05, 0.053), abs=0.001)
+    assert difference.outcome.interval == pytest.approx((0.05, 0.053), abs=0.001)
     assert not cautions
 
 
@@ -51,13 +54,87 @@ def test_null_studies_with_six_comparisons_seldom_have_a_finding():
     found = 0
     for values in np.random.default_rng(0).random((200, 6, 4)).tolist():
         study = study_of(*((n, zip("ABCD", own, strict=True)) for n, own in enumerate(values)))
-        found += any(each.main[0].is_clear for each in compare(study))
+        found += any(test.is_clear for each in compare(study) for test in each.main)
     assert found <= 16  # about 45 without the correction
 
 
 def test_tasks_are_compared_within_themselves():
     names = ["Sums easy", "Sums hard", "words/low", "words/medium", "words/high"]
-    assert study_of(("me", [(name, 0.5) for name in names])).contrasts == [
-        Contrast("Sums easy", "Sums hard", "Sums"),
-        Contrast("words/low", "words/high", "words"),
+    questions = study_of(("me", [(name, 0.5) for name in names])).questions
+    assert questions == [(names[:2], True), (names[2:], True)]
+
+
+@pytest.mark.parametrize(
+    ("names", "ordered", "has_trend"),
+    [
+        (["low", "medium", "high"], False, True),
+        (["rest", "0-back", "2-back"], False, True),
+        (["a", "b", "c"], False, False),
+        (["a", "b", "c"], True, True),
+    ],
+)
+def test_the_omnibus_test_comes_first_then_a_trend_then_the_pairs(names, ordered, has_trend):
+    values = np.random.default_rng(0).normal([0.2, 0.4, 0.6], 0.03, (8, 3)).tolist()
+    people = [(n, list(zip(names, own, strict=True))) for n, own in enumerate(values)]
+    (comparison,) = compare(study_of(*people, ordered=ordered))
+    kinds = ["repeated-measures ANOVA", *["linear trend"] * has_trend, *["paired t"] * 3]
+    assert [test.outcome.test for test in comparison.main if test.is_clear] == kinds
+    assert comparison.main[1].outcome.mean == pytest.approx(0.2, abs=0.03)
+    assert comparison.main[-1].correction.startswith("Holm, 3 tests")
+
+
+def test_another_measure_can_be_the_primary_one():
+    blocks = [("A", {"workload": 0.1, "rt": 1.0}), ("B", {"workload": 0.2, "rt": 2.0})]
+    (comparison,) = compare(study_of(("me", blocks), measure="RT"))
+    assert [test.measure.name for test in comparison.main] == ["rt"]
+
+
+def test_sessions_are_kept_apart_or_said_to_be_pooled():
+    days = [(*person(n), day) for n in range(6) for day in ("rested", "deprived")]
+    assert [each.conditions for each in study_of(*days).questions] == [
+        ["deprived: A", "deprived: B"],
+        ["rested: A", "rested: B"],
+        ["deprived: A", "rested: A"],
+        ["deprived: B", "rested: B"],
     ]
+    unshared = [(name, blocks, name + day) for name, blocks, day in days]
+    for study in (study_of(*days, pool_sessions=True), study_of(*unshared)):
+        assert study.conditions == ["A", "B"]
+        assert "sessions are pooled" in cautions(study, compare(study))[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"anchor": "baseline"}, "from a baseline and others from its calibration"),
+        ({"digest": "2"}, "different models"),
+        ({"load": 1.0}, "fitted to some of the blocks"),
+    ],
+)
+def test_scores_on_different_scales_are_not_compared(change, cause):
+    other = replace(ORIGIN, **change)
+    study = study_of(*((n, [("A", 0.1), ("B", 0.8 + n / 100, other)]) for n in range(8)))
+    (comparison,) = compare(study)
+    assert not comparison.main
+    assert is_incomparable(study, comparison)
+    assert cause in obstacle(study, "AB")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_held_out_scores_count_for_less_and_never_against_their_labels(sign):
+    low, high = (replace(ORIGIN, load=load) for load in (0.0, 1.0))
+    blocks = [("A", 0.5, low), ("B", 0.5, high)]
+    people = [(n, [blocks[0], ("B", 0.5 + sign * (0.2 + n / 100), high)]) for n in range(8)]
+    test, _ = only(*people)
+    assert (test.outcome.inflation, test.is_clear) == (2, sign > 0)
+
+
+def test_behaviour_is_related_within_people_and_not_between_them():
+    rng, people = np.random.default_rng(0), []
+    for level in range(8):
+        load, noise = rng.normal(0, 0.1, (2, 6))
+        means = {"workload": level + load, "tlx": load + noise / 3 - level, "rt": level + noise}
+        people.append((level, [("A", {k: v[n] for k, v in means.items()}) for n in range(6)]))
+    found = {each.test.measure.name: each.test for each in relate(study_of(*people))}
+    assert found["tlx"].outcome.interval[0] > 0.7
+    assert (found["tlx"].is_clear, found["rt"].is_clear) == (True, False)

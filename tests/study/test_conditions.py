@@ -67,6 +67,24 @@ CASES = {
         {},
         A_THEN_B,
     ),
+    "a marked check is no condition": (
+        [(0, "check"), (20, "was high duration=15"), (30, "low"), (60, "high")],
+        {},
+        [("low", 30, 60), ("high", 60, 100)],
+    ),
+    **{
+        f"{text} among `was` labels": (
+            [(20, "was rest duration=20"), (stamp, text), (60, "was high duration=20")],
+            {},
+            [("rest", 0, 20), ("high", 40, 60)],
+        )
+        for stamp, text in [(30, "note door"), (30, "door slammed"), (70, "phone rang")]
+    },
+    "declared conditions": (
+        [(0, "Cockpit A condition=1"), (9, "alarm"), (40, "end tlx=40"), (40, "B condition=1")],
+        {},
+        A_THEN_B,
+    ),
     "runs of trials": (
         [(t, "easy duration=2" if t < 30 else "hard duration=2") for t in range(0, 60, 3)],
         {},

@@ -20,17 +20,18 @@ from pbci.monitor import score_recording
 from pbci.recordings.formats.xdf.spec import SCORES_TYPE
 from pbci.recordings.formats.xdf.writer import XdfWriter
 from pbci.recordings.recorder import Recorder
+from pbci.study.cautions import cautions, is_incomparable
 from pbci.study.comparisons import compare
 from pbci.study.conditions import Conditions
 from pbci.study.frontal.time_frequency import t_maps
 from pbci.study.report import read_study, report
-from pbci.study.request import Request
+from pbci.study.request import Analysis, Request
 from pbci.study.table import tabulate
 from tests.cli.in_process import command
 from tests.study.building import FEW_CHANNELS, sitting
 from tests.support import write_xdf
 
-A, B = ("Cockpit A", "low"), ("Cockpit B", "high")
+A, B = ("Cockpit A", "rest"), ("Cockpit B", "high")
 
 
 @pytest.fixture
@@ -72,12 +73,12 @@ def simulated_study(model, effect):
         )
         for n in range(8)
     ]
-    study, _ = read_study(Request(recordings, models=[model]))
+    study, _ = read_study(Request(recordings, models=[model], analysis=Analysis(frontal=True)))
     (comparison,), (t_map,) = compare(study), t_maps(study)
     assert str(comparison.main[0].samples) == "8 people"
-    assert not [text for text in comparison.cautions if text.startswith(("Order", "Muscle"))]
-    clear = [each for each in (*comparison.differences, t_map.theta) if each.is_clear]
-    return {each.measure.name: each.estimate for each in clear}, t_map
+    assert not [x for x in cautions(study, [comparison]) if x.startswith(("Order", "Muscle"))]
+    clear = [each for each in (*comparison.tests, t_map.theta) if each.is_clear]
+    return {each.measure.name: each.outcome for each in clear}, t_map
 
 
 @pytest.mark.slow
@@ -99,8 +100,8 @@ def test_none_is_found_in_a_null_study(model, in_process):
 @pytest.mark.slow
 def test_muscle_is_named_where_it_could_explain_a_difference():
     recording = sitting([A, B, B, A, A, B], channels=FEW_CHANNELS, clench=B[0], effect=0)
-    (comparison,) = compare(read_study(Request([recording]))[0])
-    assert any(text.startswith("Muscle could explain") for text in comparison.cautions)
+    study, _ = read_study(Request([recording]))
+    assert sum(x.startswith("Muscle could explain") for x in cautions(study, compare(study))) == 1
 
 
 @pytest.mark.slow
@@ -153,7 +154,7 @@ def test_users_text_stays_text(tmp_path):
     names = ['=HYPERLINK("x") <script>a</script>', "@</style></svg><img src=x> $\\frac$ {{7*7}} 高"]
     blocks = [(names[n], "low") for n in (0, 1, 1, 0, 0, 1, 1, 0)]
     recording = sitting(blocks, 9, channels=FEW_CHANNELS, name="+<video>.xdf")
-    report(recording, tmp_path / "r.html", people=["-<audio>"])
+    report(recording, tmp_path / "r.html", people=["-<audio>"], frontal=True)
     page, rows = Page(tmp_path / "r.html"), rows_of(tmp_path / "r.csv")
     assert not page.tags & {"script", "img", "video", "audio"}
     assert {"svg", "image"} <= page.tags
@@ -203,18 +204,25 @@ def test_a_group_model_says_that_it_needs_a_baseline_and_who_has_none(in_process
         sitting([A, ("was low duration=12", "low"), B], name="sub-3.xdf", seed=5),
     ]
     _, warnings = read_study(Request(people, models=[model]))
-    assert [text.partition(":")[0] for text in warnings if "no baseline" in text] == ["sub-2.xdf"]
+    assert [text.partition(":")[0] for text in warnings if "had a baseline" in text] == [
+        "sub-2.xdf, sub-3.xdf"
+    ]
+    study, _ = read_study(
+        Request(people[1:2], models=[model], analysis=Analysis(score_unanchored=True))
+    )
+    assert np.isfinite(tabulate(study)["workload"]).all()
+    assert "can be far off" in " ".join(cautions(study, []))
 
 
 @pytest.mark.slow
-def test_unfamiliar_people_are_named_and_the_indexes_take_over(model, in_process):
+def test_unfamiliar_people_are_named_and_workload_is_not_compared(model, in_process):
     people = [sitting([A, B], 8, name=f"sub-{n}.xdf", person=n, seed=4) for n in range(3)]
     study, warnings = read_study(Request(people, models=[model]))
-    assert [text.partition(":")[0] for text in warnings] == ["sub-1.xdf, sub-2.xdf"] * 2
+    assert [text.partition(":")[0] for text in warnings] == ["sub-1.xdf, sub-2.xdf"]
     assert "as a baseline" in warnings[0]
     (comparison,) = compare(study)
-    assert comparison.main[0].measure.family == "index"
-    assert "Of 3 people, workload can be compared only for 1 person" in comparison.cautions[0]
+    assert is_incomparable(study, comparison)
+    assert all(test.p is not None for test in comparison.others)
 
 
 @pytest.mark.slow
@@ -258,7 +266,9 @@ def test_a_bids_folder_with_a_file_for_each_condition(tmp_path, in_process):
 def test_the_tasks_of_a_mixed_run_are_kept_apart():
     blocks = [(f"{level} task={n}", level) for n in (1, 2) for level in ("low", "high")]
     study, _ = read_study(Request([sitting(blocks, 9, channels=FEW_CHANNELS)]))
-    assert study.contrasts == [(f"task {n} low", f"task {n} high", f"task {n}") for n in (1, 2)]
+    assert study.task_contrasts == [
+        (f"task {n} low", f"task {n} high", f"task {n}") for n in (1, 2)
+    ]
     assert tabulate(study)["condition"].tolist() == ["low", "high"] * 2
 
 

@@ -37,6 +37,11 @@ class Origin:
         return self.load is not None
 
     @property
+    def standing(self) -> tuple[str, str]:
+        anchor = "none" if self.lacks_anchor else self.anchor
+        return self.digest, f"{self.verdict}; anchor: {anchor}; {self.agreement}"
+
+    @property
     def scale(self) -> tuple[str, str, bool]:
         """One person's scores can be compared where this is the same."""
         return self.digest, "" if self.is_fitted else self.anchor, self.is_fitted
@@ -89,5 +94,5 @@ class Scores:
                 value = float(np.interp(t, times, values)) if is_near else None
                 workload[row], state[row] = value, STATES[tracker.update(t, value)]
                 reasons[row] = None if is_near else self.reasons[row] if len(times) else FITTED
-                origins[row] = replace(origins[row], load=stretch.load, lacks_anchor=False)
+                origins[row] = replace(origins[row], load=stretch.load)
         return replace(self, workload=workload, state=state, reasons=reasons, origins=origins)

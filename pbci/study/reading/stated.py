@@ -34,6 +34,8 @@ def stated_blocks(
     """In time order, baselines included; and warnings."""
     marked, warnings = conditions.marked(recording, task), []
     baselines = [b for b in marked if b.is_baseline and not any(row.is_baseline for row in rows)]
+    if any(row.is_stretch and not row.condition for row in rows):
+        warnings.append("Its stretches that have no condition in the design were left out.")
     first, last = extent(recording)
     blocks: list[ConditionBlock] = []
     for row in sorted((row for row in rows if row.condition), key=lambda row: not row.is_stretch):
