@@ -146,12 +146,14 @@ def rest_alone(data: Path) -> Iterator[Case]:
     """A group model, and a new person's rest as ten blocks that `was` calls rest and high."""
     rests = sorted((data / "eegmat").glob("Subject*_1.edf"))
     for fold, case in enumerate(new_person(data)):
+        monitoring = []
         for path in (path for path in rests if int(path.name[7:9]) % 4 == fold):
             labels, rate, resting = _eegmat_signal(path)
-            pieces = np.split(resting[:, : 150 * rate], 10, axis=1)
-            orders = (["rest", "high"] * 5, ["high", "rest"] * 5)
-            spliced = (splice(list(zip(x, pieces, strict=True)), labels, rate) for x in orders)
-            yield Case(case.calibration, list(map(with_feedback, spliced)), path.name)
+            pieces = [*np.split(resting[:, : 150 * rate], 10, axis=1), resting[:, 150 * rate :]]
+            for order in (["rest", "high"], ["high", "rest"]):
+                spliced = splice(list(zip(order * 6, pieces, strict=False)), labels, rate)
+                monitoring.append(with_feedback(spliced, check=10))
+        yield Case(case.calibration, monitoring)
 
 
 def easy_work(data: Path, levels: Sequence[str] = ("rest", "low", "high")) -> Iterator[Case]:

@@ -2,7 +2,7 @@
 
 import math
 import socket
-from typing import Any
+from typing import Any, get_args
 
 from pbci.acquisition.liblsl import require_pylsl
 from pbci.datatypes import Chunk, Marker, StreamInfo
@@ -10,16 +10,8 @@ from pbci.messages import Reason, Score
 
 _STATES = {"low": 0, "high": 1, "unknown": -1}
 # The codes are released: a new reason takes the next one.
-_REASONS: dict[Reason | None, int] = {
-    None: 0,
-    "warming_up": 1,
-    "baseline": 2,
-    "no_model": 3,
-    "no_signal": 4,
-    "poor_signal": 5,
-    "artifact": 6,
-    "unfamiliar": 7,
-}
+# Released as numbers, so a new reason goes last in `Reason`.
+_REASONS = {reason: number for number, reason in enumerate([None, *get_args(Reason)])}
 
 
 class ScoreOutlet:
