@@ -1,7 +1,7 @@
 """The default method: band covariances in the tangent space, and a linear model.
 
 After Barachant et al. 2012 (doi:10.1109/TBME.2011.2172210), with re-centring after Zanini et al.
-2018 (doi:10.1109/TBME.2017.2742541). docs/accuracy.md gives the reason for each step.
+2018 (doi:10.1109/TBME.2017.2742541). docs/scores.md gives the reason for each step.
 """
 
 import math

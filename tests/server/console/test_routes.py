@@ -15,7 +15,6 @@ from pbci.acquisition.loading import load_recording
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
 from pbci.calibration.model_file import load_model, save_model
-from pbci.server.console import operator_files
 from tests.server.serving import is_a, playing
 from tests.support import has_workload, receive_until, wait_until
 
@@ -181,7 +180,7 @@ def test_models_are_switched_by_id_and_never_by_path(serve, model, tmp_path):
 def test_a_switch_that_a_stuck_operator_misses_is_refused_for_good(
     serve, model, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(operator_files, "CALL_TIMEOUT_SECONDS", 0.05)
+    monkeypatch.setattr("pbci.server.operators.operator.CALL_TIMEOUT_SECONDS", 0.05)
     (folder := tmp_path / "operators" / "default").mkdir(parents=True)
     save_model(model, folder / "me.pbci")
     served, release = serve(), threading.Event()

@@ -34,7 +34,7 @@ PLAYED = {
 PLAYED["mixed"] = {
     "task": "mixed",
     "tasks": [
-        {"task": task, "levels": EASY_AND_HARD} for task in ("arithmetic", "lexical", "span")
+        {"task": task, "levels": EASY_AND_HARD} for task in ("arithmetic", "lexical", "graded")
     ],
     "blocks_per_level": 1,
 }
@@ -107,18 +107,23 @@ def test_right_and_wrong_answers_reach_the_recording_and_the_assistant_follows_t
             service.add(operator, SlowHeadset(), ReadOptions(), update_rate=1)
 
     served = serve(model, ("unplugged",), prepare=add_operators)
+    for script in ("fast_clock.js", "player.js"):
+        page.context.add_init_script(path=Path(__file__).with_name(script))
+    served.headset.is_off.set()
+    page.goto(f"{served.url}/#/adaptive/unplugged")
+    expect(page.get_by_text("The game can start when its signal is back")).to_be_visible()
+    expect(page.get_by_role("button", name="Start")).to_be_disabled()
+    served.headset.is_off.clear()
+    start_loop(page, f"{served.url}/#/adaptive/unplugged", 10)
     served.headset.is_off.set()
     wait_until(lambda: served.service.find("unplugged").latest["reason"] == "no_signal")
     ignore_stalls()
-    for script in ("fast_clock.js", "player.js"):
-        page.context.add_init_script(path=Path(__file__).with_name(script))
+    expect(page.locator(".assistant")).to_contain_text("unknown (no signal), so the assistant")
     loop = page.context.new_page()
     with served.stream("operator=assisted") as socket:
         receive_until(socket, is_a("score", state="low"))
     start_loop(loop, f"{served.url}/#/adaptive/assisted", 26)
 
-    start_loop(page, f"{served.url}/#/adaptive/unplugged", 10)
-    expect(page.locator(".assistant")).to_contain_text("unknown (no signal), so the assistant")
     page.evaluate("speed = 10")
     expect(page.get_by_role("heading", name="Nothing to compare")).to_be_visible()
     expect(page.get_by_text("unknown for 100 %")).to_be_visible()

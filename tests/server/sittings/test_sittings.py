@@ -156,6 +156,7 @@ from pbci.calibration.model_file import load_model
 from pbci.server.operators.sitting import Sitting
 from pbci.server.sittings.state_file import State, StateFile
 
+IO = "open", "write", "replace", "unlink"
 folder, fixtures = map(Path, sys.argv[1:])
 paths = fixtures / "classifying-1" / "gamma.pbci", fixtures / "classifying-1" / "frontal.pbci"
 old, new = (State(Sitting(path.stem, load_model(path))) for path in paths)
@@ -166,7 +167,7 @@ for step in itertools.count():
         calls = itertools.count()
 
         def watch(frame, event, function):
-            is_io = event == "c_call" and function.__name__ in ("open", "write", "replace", "unlink")
+            is_io = event == "c_call" and function.__name__ in IO
             if is_io and next(calls) == step:
                 os.kill(os.getpid(), 9)
 
