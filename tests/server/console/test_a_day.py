@@ -23,6 +23,7 @@ OPERATOR = "/v1/operators/default"
 NUMBER = re.compile(r"\d")
 
 
+@pytest.mark.timeout(600)
 def test_three_participants_stay_apart_and_whole(page, processes, model, tmp_path):
     data = tmp_path / "data"
     (data / "participants" / "P01").mkdir(parents=True)

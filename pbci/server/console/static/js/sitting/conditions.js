@@ -41,7 +41,7 @@ function askTlx(condition, signal) {
 
 export function conditionsCard(feed, signal) {
   const field = (label, placeholder) => h("input.grow.small", { type: "text", required: true, maxlength: 200, placeholder, "aria-label": label });
-  const [name, text] = [field("Condition", "Such as landing"), field("Note", "Such as door slammed")];
+  const [name, text] = [field("Condition", "Its name"), field("Note", "What happened")];
   const asksTlx = h("input", { type: "checkbox", checked: Boolean(localStorage.asksTlx), onchange: () => (localStorage.asksTlx = asksTlx.checked || "") });
   const [start, add] = [h("button.small.primary", "Start condition"), h("button.small", "Add note")];
   let underWay = null;
