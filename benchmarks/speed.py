@@ -26,6 +26,8 @@ PARTS = {
     "latency": "speed_live",
     "classroom": "speed_live",
     "dense": "speed_live",
+    "learning": "speed_sittings",
+    "restart": "speed_sittings",
     "files": "speed_commands",
     "memory": "speed_commands",
     "evaluate": "speed_commands",

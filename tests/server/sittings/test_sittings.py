@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,7 +16,9 @@ from pbci.acquisition.devices.playback import PlaybackSource
 from pbci.acquisition.source import ReadOptions
 from pbci.calibration.model_file import save_model
 from pbci.datatypes import Chunk
+from pbci.pipelines.parts.tangent_scorer import TangentScorer
 from pbci.server.app import create_app
+from pbci.server.operators.scheduler import SCHEDULER
 from pbci.server.service import Service
 from pbci.server.sittings import keeper
 from pbci.server.sittings.state_file import StateFile
@@ -304,3 +307,17 @@ def test_a_full_disk_is_told_and_so_is_its_end(lab, monkeypatch):
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
         assert stopped.is_error
         wait_until(lambda: operator(http)["problem"] is None)
+
+
+def test_a_refit_leaves_the_shared_thread_to_the_other_operators(lab, monkeypatch):
+    threads, learn = [], TangentScorer.learn
+
+    def watched(*arguments):
+        threads.append(SCHEDULER._worker is threading.current_thread())
+        return learn(*arguments)
+
+    monkeypatch.setattr(TangentScorer, "learn", watched)
+    with lab() as http:
+        adapt(http)
+    assert threads
+    assert not any(threads)
