@@ -3,6 +3,16 @@
 A gap is a step of over GAP_SECONDS between two stamps, in a file as in a live stream. A reader
 that knows the samples' times gives them as stamps. Any other break it reports as a JOIN or SKIP
 marker among evenly stamped samples, and `with_gaps` opens it.
+
+What shows a pause in each format:
+
+- XDF, and tables with times: the stamps. A time of day may run past midnight.
+- EDF+ and BDF+: the records' own times, also in a file that calls itself continuous.
+- BioSemi: bit 16 of `Status`.
+- EDF, BDF and tables without times: a channel that keeps time or counts samples (`_CLOCKS`).
+- BrainVision: each epoch's start, and each `New Segment` unless its date shows that no time passed.
+- ANT Neuro: the .seg file. Neuroscan: a pause event. GDF: the event 32766.
+- Annotations and BIDS events: the names in `_JOINS` and `_SKIPS`.
 """
 
 import re

@@ -2,6 +2,15 @@
 
 An electrode that is flat or railed must stay, so a channel is never dropped for being still.
 Devices send their electrodes side by side, so its neighbours decide.
+
+These are left out:
+
+- Counters and clocks.
+- Three neighbours that add up to gravity, and the sensors after them.
+- Three channels after an even number of electrodes, if they differ from those fivefold in
+  amplitude, lack their offset, or show gravity in other units.
+- Other groups beyond a counter, unless they are as large as the electrodes' group.
+- Slow or stepwise channels before or after the electrodes.
 """
 
 from collections.abc import Sequence

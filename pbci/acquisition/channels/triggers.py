@@ -1,4 +1,13 @@
-"""Markers from channels that hold trigger codes, in files and live."""
+"""Markers from channels that hold trigger codes, in files and live.
+
+Words, and the markers that they give without a mask:
+
+- Unconnected inputs idle high: 65280, 65281, 65280 gives `1`.
+- A port rests at another code and returns to it within a second: 255, 1, 255 gives `1`.
+- A response button stays on while a code comes: 256, 258, 256 gives `2`.
+- The bits do not all switch at once: 0, 1, 3, 3, 3 gives `3`.
+- The channel was scaled: 11.0005 gives `11`.
+"""
 
 from collections.abc import Iterator, Mapping
 

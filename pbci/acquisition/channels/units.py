@@ -147,7 +147,9 @@ class UnitVotes:
     """Each second of a live stream votes for a unit, so that no early guess is final.
 
     The declared unit wins back easily. Another needs the majority, so that inputs that are
-    shorted after a sitting do not rescale it.
+    shorted after a sitting do not rescale it. Either takes three seconds in a row. A unit that the
+    source states is kept once ten seconds of EEG have fitted it. Pure mains and white noise say
+    nothing about the unit, and get no vote.
     """
 
     def __init__(self, *, is_stated: bool) -> None:

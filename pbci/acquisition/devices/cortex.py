@@ -2,6 +2,9 @@
 
 Cortex debits every activated session from a paid licence. So a session outlasts a silent headset,
 and retrying may open only a few.
+
+Some of Cortex's error codes are known from one source only, so each message also quotes Cortex's
+own code and words.
 """
 
 import os

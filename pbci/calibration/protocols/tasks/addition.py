@@ -1,6 +1,10 @@
 """Addition: T3 of Gallegos Ayala et al. (2023).
 
 Difficulty: the Q-value of the sum, 2 to 2.5 (1), 3 to 3.5 (2) or 4 to 5 (3).
+
+The shipped protocol has 6 blocks a level, where the paper has 10. The paper does not say how
+answers were given; here they are typed. The Q-value uses Thomas's short constellations, as the
+`thomasqvalue` project describes them.
 """
 
 import math

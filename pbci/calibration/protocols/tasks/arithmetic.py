@@ -1,6 +1,8 @@
 """True or false equations, after So et al. (2017).
 
 Difficulty: 1, one-digit sums; 2, two digits with a carry; 3, mixed operations.
+
+The shipped protocol has 8 blocks a level of five trials each, where the paper has 5.
 """
 
 from random import Random

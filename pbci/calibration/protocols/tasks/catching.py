@@ -1,6 +1,10 @@
 """The catching game of Schultze-Kraft et al. (2016).
 
 Difficulty: 1, triplets at a constant interval; 2, at shorter intervals that vary at random.
+
+Unlike in the paper, there are five lanes instead of any position, there is no factory noise, and
+the bucket empties after each triplet. The staircase is automatic and sets the high level by its
+mean interval, where the paper adjusted the intervals' variance.
 """
 
 from random import Random

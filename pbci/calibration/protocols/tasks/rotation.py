@@ -1,6 +1,10 @@
 """Mental rotation: T5 of Gallegos Ayala et al. (2023), after So et al. (2017).
 
 Difficulty: 1, flat shapes of six squares; 2, figures of six cubes; 3, figures of nine.
+
+The shipped protocol has 6 blocks a level at a fixed 5 s a trial, where So et al. allow at most
+2.5 s. Figures are generated anew for each trial: flat ones turn in the picture's plane, cubes about
+the vertical. A pair that differs is always mirrored, never another object.
 """
 
 import math

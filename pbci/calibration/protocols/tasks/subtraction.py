@@ -1,4 +1,7 @@
-"""Serial subtraction: T0 of Gallegos Ayala et al. (2023). Difficulty: the digits in the step."""
+"""Serial subtraction: T0 of Gallegos Ayala et al. (2023). Difficulty: the digits in the step.
+
+Unlike in the paper, sparkles are balanced between the levels, not drawn by chance.
+"""
 
 import math
 from random import Random

@@ -1,6 +1,9 @@
 """Finger tapping, after So et al. (2017).
 
 Difficulty: 1, one finger; 2, several fingers of one hand; 3, several fingers of both hands.
+
+The shipped protocol has 8 blocks a level of five trials each, where the paper has 5. Both hands
+rest on ASDF and JKL; by their places on any layout, and keys within 0.3 s count as together.
 """
 
 from random import Random

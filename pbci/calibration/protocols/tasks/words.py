@@ -1,6 +1,10 @@
 """Word recovery: T4 of Gallegos Ayala et al. (2023).
 
 Difficulty: 1, common words of two syllables; 2, rare words of three.
+
+The paper has 10 blocks a level, and German words from SUBTLEX-DE. The shipped list is English and
+model-written. It was filtered with CMUdict for syllables and with `wordfreq` for frequency rank: up
+to 5,000 with 4 to 6 letters (1), or beyond 10,000 with 7 to 9 (2). No word has a common anagram.
 """
 
 import unicodedata
