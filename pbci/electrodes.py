@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pbci.datatypes import Array
 from pbci.util.once import once
 
+_MONTAGE = "spherical_1005"
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "o9": "I1", "o10": "I2"}
 _REFERENCES = r"ref|le|lm|linked|avg|av|car|[am][12]|[am]1[+/]?[am]?2"
 _DECORATION = re.compile(rf"^(eeg[\s._:-]*)?(.*?)([\s_:-]+(eeg|{_REFERENCES}))?\.*$", re.I)
@@ -17,7 +19,7 @@ _DECORATION = re.compile(rf"^(eeg[\s._:-]*)?(.*?)([\s_:-]+(eeg|{_REFERENCES}))?\
 def _sites() -> dict[str, Array]:
     import mne
 
-    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    places = mne.channels.make_standard_montage(_MONTAGE).get_positions()["ch_pos"]
     return {name: place / np.linalg.norm(place) for name, place in places.items()}
 
 
@@ -30,6 +32,18 @@ def standard_label(label: str) -> str | None:
     """`Fp1` for `FP1` or `EEG Fp1-REF`, `T7` for `T3`; None for what names no scalp site."""
     match = _DECORATION.match(label.strip())
     return _spellings().get(match[2].casefold()) if match else None
+
+
+def montage_for(labels: Sequence[str], own: Any = None) -> Any:
+    """An MNE montage: `own` under standard labels, else the 10-05 system; None if neither fits."""
+    import mne
+
+    if own is not None:
+        own = own.copy()
+        own.ch_names = [x if x in labels else standard_label(x) or x for x in own.ch_names]
+        if set(labels) & set(own.ch_names):
+            return own
+    return mne.channels.make_standard_montage(_MONTAGE) if set(labels) & set(_sites()) else None
 
 
 def have_positions(labels: Sequence[str]) -> bool:

@@ -17,7 +17,23 @@ Code = Literal[
 
 
 class PbciError(Exception):
-    """Something the user can put right. The message names the cause and the remedy."""
+    """Something the user can put right. The message names the cause and the remedy.
+
+    Parameters
+    ----------
+    *args : str
+        The message.
+    code : str
+        The kind of fault, such as `channels_lacking`; `problem` for most. Kept as `code`.
+
+    Examples
+    --------
+    >>> try:
+    ...     pbci.load_model("absent.pbci")
+    ... except pbci.PbciError as error:
+    ...     print(error)
+    Cannot read the model absent.pbci: ...
+    """
 
     def __init__(self, *args: object, code: Code = "problem") -> None:
         super().__init__(*args)

@@ -58,7 +58,34 @@ class Event(_Dated):
 
 
 class Score(_Sent):
-    """The operator's workload now, or the reason that there is none."""
+    """The operator's workload now, or the reason that there is none.
+
+    Attributes
+    ----------
+    type, operator, seq
+        `score`, whose it is, and the message's number.
+    t, lsl_time, time : float
+        Of the newest sample: in seconds of signal, on the EEG's clock, and in Unix seconds.
+    workload, sustained : float or None
+        From 0 to 1, over the last 5 s and 20 s. None where withheld.
+    state : str
+        `low`, `high` or `unknown`.
+    quality : float
+        Of the signal, from 0 to 1.
+    reason : str or None
+        Why the score is withheld.
+    latency_ms : float or None
+        From the newest sample's arrival to this score.
+    classes : dict
+        The probability of each class, from a pipeline that names classes.
+    simulated : bool
+        True from `pbci mock`.
+
+    Examples
+    --------
+    >>> score = client.current()
+    >>> is_withheld = score is None or score["workload"] is None
+    """
 
     type: Literal["score"]
     operator: str
@@ -76,7 +103,22 @@ class Score(_Sent):
 
 
 class State(Event):
-    """The state has changed."""
+    """The state has changed.
+
+    Attributes
+    ----------
+    type, operator, seq, t, time, simulated
+        As in a score; `type` is `state`.
+    state, previous : str
+        `low`, `high` or `unknown`.
+    workload, reason
+        Those of the score that changed it.
+
+    Examples
+    --------
+    >>> message = client.receive()
+    >>> has_risen = message["type"] == "state" and message["state"] == "high"
+    """
 
     type: Literal["state"]
     state: Level
@@ -151,7 +193,22 @@ class ModelSummary(TypedDict):
 
 
 class Agreement(TypedDict):
-    """How well the scores matched the `was` markers, judged before learning from each."""
+    """How well the scores matched the `was` markers, judged before learning from each.
+
+    Attributes
+    ----------
+    status : str
+        `unchecked`, `confirmed` or `contradicted`.
+    accuracy, interval
+        The balanced accuracy and its 95 % interval; None until a block is graded.
+    blocks : int
+        How many were graded.
+
+    Examples
+    --------
+    >>> agreement = client.agreement()
+    >>> is_wrong = agreement and agreement["status"] == "contradicted"
+    """
 
     status: Literal["unchecked", "confirmed", "contradicted"]
     accuracy: float | None

@@ -6,21 +6,24 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pbci.api.arguments import Labels, as_list, as_texts, labelling_of, options_of
+from pbci.api.keywords import for_caller, names_keywords
 from pbci.api.recording import RecordingLike, load_all
 from pbci.calibration import evaluation
 from pbci.calibration.epochs import Progress, ignore_progress
 from pbci.calibration.evaluation_result import Evaluation
 from pbci.errors import PbciError
+from pbci.pipelines import Method
 from pbci.pipelines.folds import MOST_FOLDS, HoldOut
 
 __all__ = ["Evaluation", "evaluate"]
 
 
+@names_keywords
 def evaluate(
     recordings: "RecordingLike | Iterable[RecordingLike]",
     *,
     test: "RecordingLike | Iterable[RecordingLike]" = (),
-    pipelines: Sequence[str] = (),
+    pipelines: Method | Sequence[Method] = (),
     options: Mapping[str, Any] | None = None,
     labels: Labels | None = None,
     hold_out: str | None = None,
@@ -29,9 +32,43 @@ def evaluate(
     target: str | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Compare pipelines, all by default, on signal that their fits never saw.
+    """Compare methods on signal that their fits never saw.
 
-    The arguments are the flags of `pbci evaluate`: see docs/evaluating.md.
+    Parameters
+    ----------
+    recordings : path, mne.io.Raw, Recording, or a list of them
+        Marked as for `calibrate`.
+    test : path, mne.io.Raw, Recording, or a list of them
+        Calibrate on all of `recordings`, and test on these alone.
+    pipelines : str, function, type, or a list of them
+        Names, and methods of your own. `"all"`, the default, is every installed method.
+    options : dict, optional
+        Each goes to every method that has it; ``{"csp.filters": 2}`` goes to that method alone.
+    labels : dict, optional
+        Your own markers for each level, such as ``{"low": "S 11", "high": ["S 12", "S 13"]}``.
+    hold_out : str, optional
+        `people`, `recordings`, `blocks` or `tasks`. By default the first of the first three that
+        the data allow.
+    people : list of str
+        Whose each recording is, in their order. By default from file names such as `sub-01_eeg`.
+    folds : int
+        The most folds to use.
+    target : str, optional
+        The blocks' number to correlate the scores with. By default `error_rate`, else `rating`,
+        else the levels.
+    progress : callable, optional
+        Called with what is being done, and the share of it that is done.
+
+    Returns
+    -------
+    Evaluation
+        A result for each method. It prints as a table.
+
+    Examples
+    --------
+    >>> evaluation = pbci.evaluate("day1.xdf", pipelines=["riemann", "gamma"])
+    >>> [result.pipeline for result in evaluation.results]
+    ['riemann', 'gamma']
     """
     recordings, test, people = as_list(recordings), as_list(test), as_texts(people)
     if test and (hold_out or people):
@@ -54,6 +91,9 @@ def evaluate(
         target.casefold() if target else None,
     )
     with threadpool_limits(1):
-        return evaluation.evaluate(
-            design, as_texts(pipelines), options_of(options), progress or ignore_progress
+        found = evaluation.evaluate(
+            design, as_list(pipelines), options_of(options), progress or ignore_progress
         )
+    for result in found.results:
+        result.error = result.error and for_caller(result.error)
+    return found

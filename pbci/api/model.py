@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from html import escape
 from numbers import Real
@@ -21,17 +20,17 @@ from pbci.api.arguments import (
     options_of,
     refuse_input,
 )
+from pbci.api.keywords import names_keywords
 from pbci.api.recording import RecordingLike, load, load_all, paths_of
 from pbci.api.warning import warn
 from pbci.calibration import fitting, model_file
 from pbci.calibration.epochs import Progress, ignore_progress
 from pbci.calibration.report.text import summarize
-from pbci.calibration.verdict import is_downgrade
 from pbci.datatypes import Array
 from pbci.errors import PbciError
 from pbci.messages import OperatorMessage, Score
 from pbci.monitor import Monitor, play
-from pbci.pipelines import DEFAULT_PIPELINE
+from pbci.pipelines import DEFAULT_PIPELINE, Method
 from pbci.pipelines import model as fitted
 from pbci.recordings.score_export import as_columns
 from pbci.util.files import write_atomically
@@ -39,8 +38,18 @@ from pbci.util.files import write_atomically
 _UPDATE_RATES = (0.01, 50.0)
 
 
+@names_keywords
 class Model:
-    """A fitted pipeline, with the verdict on it. `calibrate` and `load_model` give one."""
+    """A fitted pipeline, with the verdict on it. `calibrate` and `load_model` give one.
+
+    Printing it shows the verdict and its figures.
+
+    Examples
+    --------
+    >>> model = pbci.load_model("me.pbci")
+    >>> print(model)
+    Verdict   usable...
+    """
 
     def __init__(self, model: fitted.Model) -> None:
         if not isinstance(model, fitted.Model):
@@ -54,14 +63,36 @@ class Model:
         return self._model.validation.verdict
 
     def describe(self) -> dict[str, Any]:
-        """The pipeline, channels, levels and held-out figures, as `pbci calibrate --json` has."""
+        """Give the model's settings and its held-out figures.
+
+        Returns
+        -------
+        dict
+            What `pbci calibrate --json` prints: `pipeline`, `options`, `channels`, `levels`,
+            `contrast`, `verdict`, `accuracy`, `interval`, `warnings` and more.
+
+        Examples
+        --------
+        >>> pbci.load_model("me.pbci").describe()["pipeline"]
+        'riemann'
+        """
         return self._model.describe()
 
     def save(self, path: StrPath) -> None:
-        """Write the model file. A usable model that a worse one replaces is kept beside it."""
+        """Write the model file. A usable model that a worse one replaces is kept beside it.
+
+        Parameters
+        ----------
+        path : path
+            The file, by custom with the suffix `.pbci`.
+
+        Examples
+        --------
+        >>> pbci.load_model("me.pbci").save("copy.pbci")
+        """
         path = as_path(path, "path")
         refuse_input(path, self._inputs)
-        if self._would_downgrade(path):
+        if self.verdict != "usable" and model_file.stored_verdict(path) == "usable":
             copy = _keep_copy(path)
             warn(
                 f"{path} held a usable model, and the new one is {self.verdict}. "
@@ -77,30 +108,67 @@ class Model:
         labels: Labels | None = None,
         score_unanchored: bool = False,
     ) -> dict[str, Array]:
-        """The scores that the recording would have had live, as named columns.
+        """Give the scores that a recording would have had live.
 
-        `workload` is NaN where it was withheld. `pandas.DataFrame` takes the result.
+        Parameters
+        ----------
+        recording : path, mne.io.Raw or Recording
+            Its `baseline`, `check` and `was` markers act as they do live.
+        update_rate : float
+            Scores for each second of signal, 0.01 to 50.
+        labels : dict, optional
+            Your own markers for each level, such as ``{"low": "S 11", "high": ["S 12", "S 13"]}``.
+        score_unanchored : bool
+            Let a group's model score before a baseline or a check. Such scores can be far off.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            Columns for `pandas.DataFrame`: `t`, `lsl_time`, `workload`, `state`, `quality`,
+            `reason` and `sustained`, with `p_LEVEL` for a pipeline that names classes. `workload`
+            runs from 0 to 1. Where it is withheld it is NaN, and `reason` says why.
+
+        Examples
+        --------
+        >>> scores = pbci.load_model("me.pbci").score("flight.xdf", update_rate=1)
+        >>> scores["reason"][0]
+        'warming_up'
+        >>> mean = np.nanmean(scores["workload"])
         """
         return as_columns(score_messages(self, recording, update_rate, labels, score_unanchored))
 
     def __repr__(self) -> str:
         return summarize(self._model)
 
-    def _would_downgrade(self, path: Path) -> bool:
-        with suppress(PbciError):  # there is no model there
-            return is_downgrade(self._model, model_file.load_model(path))
-        return False
 
-
+@names_keywords
 class Calibration(Model):
-    """A model that has just been fitted, and so can also write the report on its calibration."""
+    """A model that `calibrate` has just fitted, and that can also write a report on that.
+
+    In a notebook it shows the report.
+
+    Examples
+    --------
+    >>> isinstance(pbci.calibrate("day1.xdf"), pbci.Model)
+    True
+    """
 
     def __init__(self, calibration: fitting.FitResult, inputs: Sequence[Path] = ()) -> None:
         super().__init__(calibration.model)
         self._calibration, self._inputs = calibration, inputs
 
     def save_report(self, path: StrPath) -> None:
-        """Write the report as one HTML page."""
+        """Write the report on the calibration.
+
+        Parameters
+        ----------
+        path : path
+            The HTML page, which needs no other file.
+
+        Examples
+        --------
+        >>> pbci.calibrate("day1.xdf").save_report("me.html")
+        """
         from pbci.calibration.report.page import write_page
 
         path = as_path(path, "path")
@@ -121,44 +189,93 @@ class Calibration(Model):
         return render_report(self._calibration, names)
 
 
+@names_keywords
 def calibrate(
     recordings: "RecordingLike | Iterable[RecordingLike]",
     *,
-    pipeline: str = DEFAULT_PIPELINE,
+    pipeline: Method = DEFAULT_PIPELINE,
     options: Mapping[str, Any] | None = None,
     labels: Labels | None = None,
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit a model to marked recordings, and judge it on blocks that it never saw.
 
-    `options` are the pipeline's settings. `labels` maps levels to your own markers, such as
-    `{"low": "S 11", "high": ["S 12", "S 13"]}`. `progress` gets a task and its share done.
+    Parameters
+    ----------
+    recordings : path, mne.io.Raw, Recording, or a list of them
+        With blocks of at least two of the levels `rest`, `low`, `medium` and `high`. To choose
+        channels or give an events table, pass what `read` returns.
+    pipeline : str, function or type
+        The method's name, or a method of your own: see `pbci.toolkit`.
+    options : dict, optional
+        The method's settings, such as ``{"filters": 2}`` for `csp`.
+    labels : dict, optional
+        Your own markers for each level, such as ``{"low": "S 11", "high": ["S 12", "S 13"]}``.
+    progress : callable, optional
+        Called with what is being done, and the share of it that is done.
+
+    Returns
+    -------
+    Calibration
+        The model. Act on its scores only if its `verdict` is `usable`.
+
+    Examples
+    --------
+    >>> model = pbci.calibrate("day1.xdf")
+    >>> model.verdict
+    'usable'
+    >>> model.save("me.pbci")
     """
     labelling, options = labelling_of(labels), options_of(options)
     progress = progress or ignore_progress
     sources = as_list(recordings)
     loaded = load_all(sources, labelling)
     with threadpool_limits(1):  # the matrices are small: more threads make them slower
-        result = fitting.calibrate(loaded, str(pipeline), options, labelling, progress)
+        result = fitting.calibrate(loaded, pipeline, options, labelling, progress)
     return Calibration(result, paths_of(sources))
 
 
-def load_model(path: StrPath) -> Model:
-    """Read a model file of this release or an earlier one."""
-    return Model(model_file.load_model(as_path(path, "path")))
+@names_keywords
+def load_model(path: StrPath, *, pipeline: Method | None = None) -> Model:
+    """Read a model file of this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path
+        The file. It holds numbers and settings, and no code.
+    pipeline : function or type, optional
+        The model's method, if it is your own and is in no installed package.
+
+    Returns
+    -------
+    Model
+        Ready to score.
+
+    Examples
+    --------
+    >>> pbci.load_model("me.pbci").verdict
+    'usable'
+    """
+    return Model(model_file.load_model(as_path(path, "path"), pipeline))
 
 
-def start_monitor(model: Model, update_rate: float, **settings: Any) -> Monitor:
-    if not isinstance(model, Model):
+def start_monitor(
+    model: Model | None, update_rate: float, *, with_features: bool = False, **settings: Any
+) -> Monitor:
+    if not isinstance(model, Model | None):
         raise PbciError(f"{model!r} is not a model. Read one with pbci.load_model.")
     lowest, highest = _UPDATE_RATES
     if not (isinstance(update_rate, Real) and lowest <= update_rate <= highest):
         raise PbciError(f"update_rate is {update_rate!r}. Give {lowest:g} to {highest:g} a second.")
-    return Monitor(model._model, update_rate=update_rate, **settings)
+    monitor = Monitor(model._model if model else None, update_rate=update_rate, **settings)
+    monitor.topics = frozenset({"features"} if with_features else ())
+    return monitor
 
 
-def model_options(model: Model, options: ReadOptions) -> ReadOptions:
+def model_options(model: Model | None, options: ReadOptions) -> ReadOptions:
     """So that no channel is left out that the model reads."""
+    if model is None:
+        return options
     return replace(options, model_channels=model._model.pipeline.montage.channels)
 
 
@@ -174,22 +291,24 @@ def score_messages(
     recording = labelling.choose_markers(load(source, model_options(model, ReadOptions())))
     recording = replace(recording, markers=tuple(map(labelling.translate, recording.markers)))
     with threadpool_limits(1):
-        scores = scores_among(play(monitor, recording))
+        scores = (x for x in with_warnings(play(monitor, recording)) if x["type"] == "score")
         if (first := next(scores, None)) is None:
-            raise PbciError(
-                f"{recording.info.name} is too short for a single score. Give a longer recording."
-            )
+            raise too_short(recording.info.name)
         yield first
         yield from scores
 
 
-def scores_among(messages: Iterable[OperatorMessage]) -> Iterator[Score]:
+def too_short(name: str) -> PbciError:
+    return PbciError(f"{name} is too short for a single score. Give a longer recording.")
+
+
+def with_warnings(messages: Iterable[OperatorMessage]) -> Iterator[OperatorMessage]:
     """The monitor's errors become warnings."""
     for message in messages:
-        if message["type"] == "score":
-            yield message
-        elif message["type"] == "error":
+        if message["type"] == "error":
             warn(f"at {message['t']:.0f} s: {message['message']}")
+        else:
+            yield message
 
 
 def _keep_copy(path: Path) -> Path:

@@ -12,28 +12,56 @@ from pbci.acquisition.channels.profiles import find_profile
 from pbci.acquisition.channels.units import MICROVOLTS, parse_unit
 from pbci.acquisition.source import ReadOptions, SourceEvent, Trouble
 from pbci.api.arguments import StrPath, as_dict, channel_labels, is_number
-from pbci.api.model import Model, model_options, scores_among, start_monitor
+from pbci.api.features import features_among
+from pbci.api.keywords import names_keywords
+from pbci.api.model import Model, model_options, start_monitor, with_warnings
 from pbci.api.warning import warn
 from pbci.datatypes import Array, Channel, Chunk, Marker, StreamInfo
 from pbci.errors import PbciError
-from pbci.messages import Agreement, Score
+from pbci.messages import Agreement, OperatorMessage, Score
 from pbci.state import Thresholds
 from pbci.util.settings import validate
 
 _STUCK_SECONDS = 2.0
 
 
+@names_keywords
 class Monitor:
     """Samples and markers in, scores out: what the service does for one operator, with no server.
 
-    `rate` is the sampling rate, and `channels` names the rows that you will push: by default the
-    model's own. `thresholds` has the service's keys, such as `{"threshold": 0.6, "dwell": 2}`.
-    `device` and `unit` are as in `pbci.read`. Call it from one thread at a time.
+    It starts no thread and has no clock. Call it from one thread at a time.
+
+    Parameters
+    ----------
+    model : Model or None
+        With None it measures `features`, and every score is withheld.
+    rate : float
+        The EEG's samples a second.
+    channels : list of str, optional
+        The label of each row that you will push, in any order. By default the model's channels.
+    update_rate : float
+        Scores for each second of signal, 0.01 to 50.
+    thresholds : dict, optional
+        When `state` changes, such as ``{"threshold": 0.6, "dwell": 2}``.
+    device, unit : str, optional
+        As in `read`.
+    score_unanchored : bool
+        Let a group's model score before a baseline or a check. Such scores can be far off.
+    features : bool
+        Measure `features` beside a model's scores.
+
+    Examples
+    --------
+    >>> eeg = pbci.read("flight.xdf")
+    >>> monitor = pbci.Monitor(None, eeg.rate, eeg.channels)
+    >>> scores = monitor.push(eeg.data[:, :1024])
+    >>> len(monitor.features["alpha"]) == len(scores)
+    True
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Model | None,
         rate: float,
         channels: Sequence[str] | None = None,
         *,
@@ -42,15 +70,24 @@ class Monitor:
         device: StrPath | None = None,
         unit: str | None = None,
         score_unanchored: bool = False,
+        features: bool = False,
     ) -> None:
         settings = as_dict(thresholds, "thresholds", '{"threshold": 0.6}')
         limits = validate(settings, Thresholds, "thresholds")
         self._monitor = start_monitor(
-            model, update_rate, thresholds=limits, score_unanchored=score_unanchored
+            model,
+            update_rate,
+            with_features=features or model is None,
+            thresholds=limits,
+            score_unanchored=score_unanchored,
         )
         if not (is_number(rate) and rate > 0):
             raise PbciError(f"rate is {rate!r}. Give the EEG's samples a second.")
-        labels = model.describe()["channels"] if channels is None else channel_labels(channels)
+        labels = (
+            model.describe()["channels"] if model and channels is None else channel_labels(channels)
+        )
+        if not labels:
+            raise PbciError("channels names none. Give the label of each row that you will push.")
         declared = tuple(Channel(label, unit=MICROVOLTS) for label in labels)
         self._info = StreamInfo("the pushed signal", float(rate), declared)
         options = ReadOptions(str(device) if device else None, (), str(unit) if unit else None)
@@ -64,16 +101,38 @@ class Monitor:
         self._next_stamp = 0.0
         self._last_time, self._stuck = np.nan, 0  # and how many samples have had it
         self._early: list[str] = []  # markers that wait for the first sample's time
+        self._messages: list[OperatorMessage] = []  # of the last push
         self._accept(self._info)
 
     def push(self, samples: ArrayLike, times: ArrayLike | None = None) -> list[Score]:
-        """Add (channels, samples) in microvolts, and get the scores that became due.
+        """Add samples, and get the scores that became due.
 
-        With `times`, each sample's time in seconds on any clock, gaps in the signal are noticed.
+        The first second is held back to check its unit and channels.
+
+        Parameters
+        ----------
+        samples : array_like
+            (channels, samples) in microvolts, of any length.
+        times : array_like, optional
+            Each sample's time in seconds on any clock, so that gaps are noticed. Give them always
+            or never.
+
+        Returns
+        -------
+        list of dict
+            Each is a `pbci.client.Score`, with `t`, `workload`, `state` and `reason`.
+
+        Examples
+        --------
+        >>> eeg = pbci.read("flight.xdf")
+        >>> monitor = pbci.Monitor(pbci.load_model("me.pbci"), eeg.rate, eeg.channels)
+        >>> monitor.push(eeg.data[:, :1024])[-1]["state"]
+        'low'
         """
         if hasattr(samples, "ch_names"):
             raise PbciError("push takes an array. For a Raw, call the model's score.")
         data, rate = _numbers(samples, np.float32, "samples"), self._info.rate
+        self._messages = []
         if not data.size:
             return []
         if data.ndim != 2 or len(data) != len(self._info.channels):
@@ -90,15 +149,26 @@ class Monitor:
             self._accept(Marker(float(stamps[0]), self._early.pop(0)))
         self._count += len(stamps)
         self._next_stamp = self._count / rate if times is None else float(stamps[-1]) + 1 / rate
-        return self._accept(Chunk(data, stamps))
+        self._messages = self._accept(Chunk(data, stamps))
+        return [message for message in self._messages if message["type"] == "score"]
 
     def mark(
         self, text: str | bytes | int | Sequence[str | bytes | int], time: float | None = None
     ) -> None:
-        """Send a marker, such as `baseline` or `was high duration=20`.
+        """Send a marker. It acts as soon as the signal has reached it.
 
-        It lies just after the samples pushed so far, or at `time` on their clock. A sample of
-        an LSL marker stream can be given as pylsl returns it.
+        Parameters
+        ----------
+        text : str
+            Such as `baseline` or `was high duration=20`. A sample of an LSL marker stream can be
+            given as pylsl returns it.
+        time : float, optional
+            On the clock of the samples. By default just after those pushed so far.
+
+        Examples
+        --------
+        >>> monitor = pbci.Monitor(pbci.load_model("me.pbci"), rate=250)
+        >>> monitor.mark("baseline duration=30")
         """
         text = _marker_text(text)
         if time is None and not self._count:
@@ -110,7 +180,14 @@ class Monitor:
         self._accept(Marker(float(stamp), text))
         if layout := self._layout.layout:  # now, since no sample may follow a script's last marker
             now = self._next_stamp / layout.timing.stamps_per_second
-            list(scores_among(self._monitor.take_markers(now)))
+            list(with_warnings(self._monitor.take_markers(now)))
+
+    @property
+    def features(self) -> dict[str, Array]:
+        """The table of `pbci.features`, with a row for each score of the last `push`."""
+        if "features" not in self._monitor.topics:
+            raise PbciError("This monitor measures no features. Make it with features=True.")
+        return features_among(self._messages)
 
     @property
     def agreement(self) -> Agreement:
@@ -118,7 +195,21 @@ class Monitor:
         return self._monitor.agreement.copy()
 
     def refined_model(self) -> Model | None:
-        """The model with what the `was` markers taught it; None if they have taught nothing."""
+        """Give the model with what the `was` markers taught it.
+
+        Returns
+        -------
+        Model or None
+            None if they have taught it nothing.
+
+        Examples
+        --------
+        >>> eeg = pbci.read("flight.xdf")
+        >>> monitor = pbci.Monitor(pbci.load_model("me.pbci"), eeg.rate, eeg.channels)
+        >>> scores = monitor.push(eeg.data[:, :1280])
+        >>> monitor.mark("was rest duration=10")
+        >>> monitor.refined_model().save("refined.pbci")
+        """
         refined = self._monitor.refined_model()
         return Model(refined) if refined else None
 
@@ -135,8 +226,8 @@ class Monitor:
                 "time in seconds, or leave times out."
             )
 
-    def _accept(self, declared: SourceEvent) -> list[Score]:
-        scores: list[Score] = []
+    def _accept(self, declared: SourceEvent) -> list[OperatorMessage]:
+        messages: list[OperatorMessage] = []
         for event in self._layout.accept(declared):
             if isinstance(event, StreamInfo):
                 for warning in event.warnings:
@@ -147,8 +238,8 @@ class Monitor:
             elif isinstance(event, Marker):
                 self._monitor.mark(event)
             elif isinstance(event, Chunk):
-                scores += scores_among(self._monitor.push(event))
-        return scores
+                messages += with_warnings(self._monitor.push(event))
+        return messages
 
 
 def _numbers(values: ArrayLike, kind: DTypeLike, name: str) -> Array:

@@ -13,8 +13,10 @@ from pbci import datatypes
 from pbci.acquisition.loading import lay_out, load_recording
 from pbci.acquisition.source import ReadOptions
 from pbci.api.arguments import StrPath, as_list, as_path, channel_labels
+from pbci.api.keywords import names_keywords
 from pbci.api.warning import warn
 from pbci.calibration.labels import Labelling
+from pbci.electrodes import montage_for
 from pbci.errors import PbciError
 
 if TYPE_CHECKING:
@@ -28,8 +30,16 @@ class _Origin(NamedTuple):
     options: ReadOptions
 
 
+@names_keywords
 class Recording:
-    """EEG and its markers, under standard channel labels. `pbci.read` makes one."""
+    """EEG and its markers, under standard channel labels. `read` makes one.
+
+    Examples
+    --------
+    >>> recording = pbci.read("flight.xdf")
+    >>> recording.data.shape == (len(recording.channels), len(recording.times))
+    True
+    """
 
     def __init__(self, recording: datatypes.Recording, origin: _Origin | None = None) -> None:
         self._recording, self._origin = recording, origin
@@ -67,10 +77,26 @@ class Recording:
         return [(marker.stamp - first, marker.text) for marker in self._recording.markers]
 
     def to_raw(self) -> "BaseRaw":
-        """A copy as an `mne.io.Raw`: in volts, with the markers as annotations."""
+        """Copy the recording for MNE.
+
+        Returns
+        -------
+        mne.io.Raw
+            In volts, with the markers as annotations. Its montage is that of the `Raw` that was
+            read, if it had one, or else the 10-05 system's on a sphere.
+
+        Examples
+        --------
+        >>> raw = pbci.read("flight.xdf").to_raw()
+        >>> raw.get_montage().ch_names
+        ['Fz', 'Cz', 'P3', 'P4']
+        """
         from pbci.recordings.formats.mne_formats import to_raw
 
-        return to_raw(self._recording)
+        source = self._origin.source if self._origin else None
+        own = None if source is None or isinstance(source, Path) else source.get_montage()
+        montage = montage_for(self._recording.info.eeg_labels, own)
+        return to_raw(self._recording).set_montage(montage, on_missing="ignore", verbose="error")
 
     def __repr__(self) -> str:
         return (
@@ -79,6 +105,7 @@ class Recording:
         )
 
 
+@names_keywords
 def read(
     source: "StrPath | BaseRaw",
     *,
@@ -87,10 +114,30 @@ def read(
     channels: Sequence[str] = (),
     unit: str | None = None,
 ) -> Recording:
-    """Read a file of any format that the commands read, or an `mne.io.Raw`.
+    """Read a recording.
 
-    `events` is a BIDS events table, which replaces the recording's own markers. `device` is a
-    profile's name or file, `channels` the EEG channels to use, and `unit` the EEG's true unit.
+    Parameters
+    ----------
+    source : path or mne.io.Raw
+        XDF, EDF, BDF, BrainVision, a table, or another format that the commands read.
+    events : path, optional
+        A BIDS events table, which replaces the recording's own markers.
+    device : str or path, optional
+        A profile's name or file, which says what the channels are.
+    channels : list of str
+        The EEG channels to use. By default all.
+    unit : str, optional
+        The EEG's true unit, where the file has it wrong: `uV`, `mV`, `V` or `nV`.
+
+    Returns
+    -------
+    Recording
+        For any function that takes a recording.
+
+    Examples
+    --------
+    >>> pbci.read("flight.xdf", channels=["Fz", "Cz"]).channels
+    ['Fz', 'Cz']
     """
     options = ReadOptions(str(device) if device else None, channel_labels(channels), unit)
     table = None if events is None else as_path(events, "events")

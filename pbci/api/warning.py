@@ -3,9 +3,18 @@
 import inspect
 import warnings
 
+from pbci.api.keywords import for_caller
+
 
 class PbciWarning(UserWarning):
-    pass
+    """Something that pbci worked around, such as a channel that it had to interpolate.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=pbci.PbciWarning):
+    ...     recording = pbci.read("flight.xdf")
+    """
 
 
 def warn(text: str) -> None:
@@ -13,4 +22,4 @@ def warn(text: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("pbci."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, PbciWarning, stacklevel=level)
+    warnings.warn(for_caller(text), PbciWarning, stacklevel=level)

@@ -4,7 +4,6 @@ import numpy as np
 
 from pbci.calibration.cross_validation import cross_decide, sides
 from pbci.datatypes import Array
-from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import Pipeline, Windows
 from pbci.statistics import balanced_accuracy
 
@@ -47,5 +46,5 @@ def accuracy_without_eyes(pipeline: Pipeline, windows: Windows, folds: list[Arra
     options = pipeline.options.model_dump()
     if not options.get("eyes"):
         return None
-    brain_only = make_pipeline(pipeline.name, pipeline.montage, options | {"eyes": False})
+    brain_only = type(pipeline)(pipeline.montage, options | {"eyes": False})
     return balanced_accuracy(*sides(cross_decide(brain_only, windows, folds), windows.load))

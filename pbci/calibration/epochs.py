@@ -104,8 +104,12 @@ class _Epochs:
         rejections.channels.update(c for c in tick.quality.channels.items() if c[1] != "good")
         if tick.quality.reason:
             rejections.windows[tick.quality.reason] += 1
-        elif rejections.offered % self.keep_every == 0 or is_first:
-            self.observations.append({key: np.array(array) for key, array in observe().items()})
+        elif not self.error and (rejections.offered % self.keep_every == 0 or is_first):
+            try:
+                self.observations.append({key: np.array(x) for key, x in observe().items()})
+            except PbciError as error:  # of an outside method, which must not stop the others
+                self.error = error
+                return
             artifacts = tick.quality.artifacts
             self.blocks.append(block)
             self.measures.append((tick.t, artifacts.blink, artifacts.muscle_power))

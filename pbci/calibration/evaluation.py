@@ -26,7 +26,7 @@ from pbci.datatypes import Array, Recording
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.levels import Levels
-from pbci.pipelines import PIPELINES, make_pipeline, pipeline_type
+from pbci.pipelines import ALL, Method, pipeline_names, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.folds import HoldOut, single_level
 from pbci.pipelines.parts.readouts import choose_target
@@ -53,7 +53,7 @@ class Design:
 
 def evaluate(
     design: Design,
-    names: Sequence[str] = (),
+    methods: Sequence[Method] = (),
     options: Mapping[str, Any] | None = None,
     progress: Progress = ignore_progress,
 ) -> Evaluation:
@@ -61,8 +61,9 @@ def evaluate(
     everything = [*design.recordings, *design.test]
     refuse_copies(everything)
     montage = common_montage(design.recordings)
-    shared = _share_options(list(dict.fromkeys(names or PIPELINES)), options or {}, design.target)
-    pipelines = {name: _build(name, montage, own) for name, own in shared.items()}
+    kinds, unloaded = _choose(methods or [ALL])
+    shared = _share_options(kinds, options or {}, design.target)
+    pipelines = {name: _build(kinds[name], montage, own) for name, own in shared.items()}
 
     # The blocks alone show most mistakes, before any signal is read.
     blocks_only = _block_rows(design.recordings, design.labelling)
@@ -92,7 +93,7 @@ def evaluate(
         channels=montage.channels,
         target=target,
         simulated=any(recording.info.simulated for recording in everything),
-        results=results,
+        results=results + unloaded,
         warnings=(ONE_LEVEL_EACH,) if unit == "blocks" and single_level(blocks_only).any() else (),
     )
 
@@ -219,10 +220,29 @@ def _on_calibrated_levels(test: Windows, levels: Levels) -> Windows:
     return replace(test, label=label, levels=levels)
 
 
+def _choose(methods: Sequence[Method]) -> tuple[dict[str, type[Pipeline]], list[Result]]:
+    """By name. A broken package that was not asked for by name costs one row."""
+    kinds: dict[str, type[Pipeline]] = {}
+    unloaded = []
+    for wanted in methods:
+        for each in pipeline_names() if wanted == ALL else [wanted]:
+            try:
+                kind = pipeline_type(each)
+            except PbciError as error:
+                if wanted != ALL:
+                    raise
+                unloaded.append(Result(pipeline=str(each), error=str(error)))
+                continue
+            if kinds.setdefault(kind.name, kind) is not kind:
+                raise PbciError(f"Two methods are called {kind.name!r}. Give each its own name.")
+    return kinds, unloaded
+
+
 def _share_options(
-    names: list[str], options: Mapping[str, Any], target: str | None
+    kinds: Mapping[str, type[Pipeline]], options: Mapping[str, Any], target: str | None
 ) -> dict[str, dict[str, Any]]:
-    known = {name: pipeline_type(name).options_type.model_fields for name in names}
+    names = list(kinds)
+    known = {name: kind.options_type.model_fields for name, kind in kinds.items()}
     shared = {
         name: {"target": target} if target and "target" in known[name] else {} for name in names
     }
@@ -240,11 +260,11 @@ def _share_options(
     return shared
 
 
-def _build(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:
+def _build(kind: type[Pipeline], montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:
     """A mistyped option stops everything; a montage that does not suit costs one row."""
     try:
-        return make_pipeline(name, montage, options)
+        return kind(montage, options)
     except PbciError as error:
         if isinstance(error.__cause__, ValidationError):
             raise
-        return Result(pipeline=name, error=str(error))
+        return Result(pipeline=kind.name, error=str(error))

@@ -20,9 +20,35 @@ class Result(BaseModel):
 
 
 class Evaluation(BaseModel):
-    """Has the fields of `pbci evaluate --json`, and prints as the command's table."""
+    """What `evaluate` found. It has the fields of `pbci evaluate --json`, and prints as a table.
 
-    held_out: str  # people, recordings, blocks, tasks or test
+    Attributes
+    ----------
+    held_out : str
+        `people`, `recordings`, `blocks`, `tasks` or `test`.
+    folds, blocks : int
+        How many there were.
+    levels, channels : tuple of str
+        Those that the methods were given.
+    target : str
+        What `correlation` is with.
+    simulated : bool
+        Whether any recording was simulated.
+    results : list
+        One for each method: `pipeline`, `options`, the balanced `accuracy` with its 95 % `interval`
+        and `chance`, `auc`, `correlation`, the share of windows `scored`, and for named `classes`
+        their `class_accuracy`. Where the method could not run, `error` says why.
+    warnings : tuple of str
+        Why the figures may mislead.
+
+    Examples
+    --------
+    >>> evaluation = pbci.evaluate("day1.xdf", pipelines="gamma")
+    >>> evaluation.held_out, evaluation.results[0].chance
+    ('blocks', 0.5)
+    """
+
+    held_out: str
     folds: int
     blocks: int
     levels: tuple[str, ...]
@@ -61,7 +87,7 @@ def tabulate(evaluation: Evaluation) -> str:
             "",
             *(f"Warning: {warning}" for warning in evaluation.warnings),
             "Accuracy is balanced. A row is better than chance only if its whole interval is, and",
-            "the best of many rows is optimistic: confirm it with --test on a new recording.",
+            "the best of many rows is optimistic: confirm it by testing on a new recording.",
         ]
     )
 

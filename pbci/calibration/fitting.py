@@ -17,8 +17,8 @@ from pbci.calibration.verdict import NEEDS_ANCHOR, is_eeg, judge, nuisance_warni
 from pbci.datatypes import Array, Recording
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
-from pbci.pipelines import DEFAULT_PIPELINE, make_pipeline
-from pbci.pipelines.base import Windows
+from pbci.pipelines import DEFAULT_PIPELINE, Method, make_pipeline
+from pbci.pipelines.base import Windows, storable
 from pbci.pipelines.folds import default_folds
 from pbci.pipelines.model import Model
 
@@ -39,7 +39,7 @@ class FitResult:
 
 def calibrate(
     recordings: Sequence[Recording],
-    pipeline: str = DEFAULT_PIPELINE,
+    pipeline: Method = DEFAULT_PIPELINE,
     options: Mapping[str, Any] | None = None,
     labelling: Labelling | None = None,
     progress: Progress = ignore_progress,
@@ -68,7 +68,7 @@ def calibrate(
     behaviour = judge_behaviour(blocks, windows.levels)
     model = Model(
         method,
-        method.fit(windows),
+        storable(method.fit(windows)),
         windows.levels,
         validation.model_copy(update={"warnings": tuple(warnings), "behaviour": behaviour}),
         created=datetime.now(UTC).isoformat(timespec="seconds"),

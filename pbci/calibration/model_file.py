@@ -1,13 +1,14 @@
 """The model file: a zip of `model.json` and `arrays/<name>.npy`, read without pickle."""
 
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 from pbci import __version__
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.levels import Levels
-from pbci.pipelines import make_pipeline
+from pbci.pipelines import Method, Origin, origin_of, stored_type
 from pbci.pipelines.model import Model, Validation
 from pbci.util.archive import DAMAGE, read_arrays, read_header, write_archive
 
@@ -15,10 +16,12 @@ FORMAT = 3
 
 
 def save_model(model: Model, path: Path) -> None:
+    origin = origin_of(type(model.pipeline))
     header = {
         "format": FORMAT,
         "pbci": __version__,
         **model.describe(),
+        "origin": origin and origin.model_dump(),
         "loads": model.levels.loads,
         "tells_only_rest": model.validation.tells_only_rest,
         "protocol": model.protocol,
@@ -28,10 +31,17 @@ def save_model(model: Model, path: Path) -> None:
     write_archive(path, "model.json", header, model.arrays)
 
 
-def load_model(path: Path) -> Model:
+def stored_verdict(path: Path) -> str | None:
+    """None where there is no model. Its method need not be installed."""
+    with suppress(OSError, *DAMAGE), zipfile.ZipFile(path) as archive:
+        return str(read_header(archive, "model.json")["verdict"])
+    return None
+
+
+def load_model(path: Path, method: Method | None = None) -> Model:
     try:
         with zipfile.ZipFile(path) as archive:
-            return _read(archive, path)
+            return _read(archive, path, method)
     except OSError as error:
         raise PbciError(
             f"Cannot read the model {path}: {error.strerror}. "
@@ -44,7 +54,7 @@ def load_model(path: Path) -> Model:
         ) from error
 
 
-def _read(archive: zipfile.ZipFile, path: Path) -> Model:
+def _read(archive: zipfile.ZipFile, path: Path, method: Method | None) -> Model:
     header = read_header(archive, "model.json")
     if header["format"] > FORMAT:
         raise PbciError(
@@ -54,7 +64,8 @@ def _read(archive: zipfile.ZipFile, path: Path) -> Model:
     montage = Montage(tuple(header["channels"]), header["reference"])
     if header["format"] == 1 and header["pipeline"] == "riemann":
         header["options"] = {**header["options"], "eyes": False, "taper": 0}
-    pipeline = make_pipeline(header["pipeline"], montage, header["options"])
+    origin = Origin.model_validate(header["origin"]) if header.get("origin") else None
+    pipeline = stored_type(str(header["pipeline"]), origin, method)(montage, header["options"])
     levels = Levels.evenly(header["levels"])
     if header["format"] >= 3:
         levels = Levels(levels.names, tuple(map(float, header["loads"])))

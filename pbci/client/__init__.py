@@ -4,7 +4,15 @@
         for message in client:
             print(client.state())
 
-It imports none of the scientific stack.
+It imports none of the scientific stack. Three of its names are for type hints:
+
+Level
+    A state: `low`, `high` or `unknown`.
+Topic
+    A kind of message to subscribe to: `score`, `state`, `features`, `quality`, `marker`,
+    `operators` or `heartbeat`.
+Received
+    Any message that a client gives: a dict, whose `type` says what it is.
 """
 
 from pbci.client._async import AsyncClient

@@ -35,10 +35,36 @@ class Closed(PbciError):
 
 
 class AsyncClient:
-    """Use it in `async with`, which waits for one attempt to connect and keeps trying after it.
+    """Follows a service, in asyncio. Use it in `async with`.
 
-    A score is stale `max_age` seconds after its newest sample: by default 2 s, and longer at
-    slow rates. What trying again cannot cure, such as a wrong token, raises PbciError.
+    Entering waits for one attempt to connect, and the client keeps trying after that. What trying
+    again cannot cure, such as a wrong token, raises `pbci.PbciError`. `current`, `state`, `verdict`
+    and `agreement` never wait, so a frame loop may call them and read no message at all.
+
+    Parameters
+    ----------
+    url : str
+        The service's or the gateway's address.
+    operator : str, optional
+        The operator to follow, or several with commas between. By default all.
+    topics : list of Topic
+        The kinds of message to receive.
+    rate : float, optional
+        The most scores a second. By default all that there are.
+    token : str, optional
+        The service's token, if it has one.
+    max_age : float, optional
+        Seconds after its newest sample at which a score is stale. By default 2, and longer at
+        slow rates.
+    ssl : ssl.SSLContext, optional
+        One that trusts the service's certificate.
+
+    Examples
+    --------
+    >>> async with AsyncClient("ws://127.0.0.1:8765") as client:
+    ...     async for message in client:
+    ...         if client.state() == "high":
+    ...             break
     """
 
     def __init__(
@@ -102,32 +128,110 @@ class AsyncClient:
 
     @property
     def connected(self) -> bool:
+        """Whether there is a connection now."""
         return self._socket is not None
 
     async def receive(self, timeout: float | None = None) -> Received:
-        """The next message, in order. It may be old: act on `current` or `state`."""
+        """Wait for the next message. It may be old: act on `current` or `state`.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            Seconds after which to raise `TimeoutError`. By default it waits for ever.
+
+        Returns
+        -------
+        Received
+            A dict, whose `type` says what it is.
+
+        Examples
+        --------
+        >>> message = await client.receive(timeout=5)
+        """
         if not self._tasks:
             self._check()
         async with asyncio.timeout(timeout):
             return await self._queue.get()
 
     def current(self, operator: str | None = None) -> Score | None:
-        """The newest score, or None if it is stale. Its workload may itself be None."""
+        """Give the newest score.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Score or None
+            None if it is stale. Its `workload` may itself be None.
+
+        Examples
+        --------
+        >>> score = client.current()
+        >>> workload = score["workload"] if score else None
+        """
         self._check()
         return self._scores.current(operator)
 
     def state(self, operator: str | None = None) -> Level:
-        """`unknown` if the newest score is stale."""
+        """Say whether the load is high or low now.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Level
+            `low` or `high`; `unknown` if the newest score is stale or withheld for long.
+
+        Examples
+        --------
+        >>> needs_help = client.state() == "high"
+        """
         score = self.current(operator)
         return score["state"] if score else "unknown"
 
     def verdict(self, operator: str | None = None) -> str | None:
-        """The model's: `usable`, `weak` or `unverified`. None without a model or a connection."""
+        """Say how far the model can be trusted.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        str or None
+            `usable`, `weak` or `unverified`. None without a model or a connection.
+
+        Examples
+        --------
+        >>> may_adapt = client.verdict() == "usable"
+        """
         summary = self._summary(operator)
         return summary["verdict"] if summary else None
 
     def agreement(self, operator: str | None = None) -> Agreement | None:
-        """How well this sitting's scores matched `was`. None without a connection."""
+        """Say how well this sitting's scores matched its `was` markers.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Agreement or None
+            None without a connection.
+
+        Examples
+        --------
+        >>> agreement = client.agreement()
+        >>> is_confirmed = agreement and agreement["status"] == "confirmed"
+        """
         summary = self._summary(operator)
         return summary.get("agreement") if summary else None
 
@@ -152,19 +256,52 @@ class AsyncClient:
 
         Examples
         --------
-        >>> await client.mark("engine failure", time=time.time() - 0.25)  # doctest: +SKIP
+        >>> stamp = await client.mark("engine failure", time=time.time() - 0.25)
         """
         request = {"type": "marker", "text": text, "operator": operator}
         return await self._request(request if time is None else {**request, "time": float(time)})
 
     async def baseline(self, duration: float = 30.0, operator: str | None = None) -> float:
-        """Start a baseline now, and give its stamp."""
+        """Start a baseline now. The person rests, and scores are withheld until it ends.
+
+        Parameters
+        ----------
+        duration : float
+            In seconds.
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = await client.baseline(30)
+        """
         return await self._request({"type": "baseline", "duration": duration, "operator": operator})
 
     async def was(self, level: str, duration: float, operator: str | None = None) -> float:
-        """Say that the last `duration` seconds were of this level, and give the marker's stamp.
+        """Say which level the last seconds had, so that the model learns from them.
 
-        The model learns from it, so the level must never be derived from the score.
+        Parameters
+        ----------
+        level : str
+            Such as `low` or `high`. It must never be derived from the score.
+        duration : float
+            How many seconds back from now.
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = await client.was("high", 20)
         """
         if not self._scores.service_learns:
             return await self.mark(f"was {level} duration={duration:g}", operator)
@@ -172,7 +309,24 @@ class AsyncClient:
         return await self._request(request)
 
     async def unlearn(self, operator: str | None = None, *, all: bool = False) -> float:
-        """Undo the last `was`, or all of them, and give the marker's stamp."""
+        """Undo the last `was`.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+        all : bool
+            Undo all of them.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = await client.unlearn()
+        """
         return await self.mark("unlearn all" if all else "unlearn", operator)
 
     def _summary(self, operator: str | None) -> OperatorSummary | None:

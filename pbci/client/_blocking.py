@@ -16,10 +16,36 @@ T = TypeVar("T")
 
 
 class Client:
-    """An AsyncClient on a thread of its own. Use it in `with`.
+    """Follows a service, on a thread of its own. Use it in `with`.
 
-    `current`, `state`, `verdict` and `agreement` never block, so a frame loop may call them and
-    read no message at all.
+    Entering waits for one attempt to connect, and the client keeps trying after that. What trying
+    again cannot cure, such as a wrong token, raises `pbci.PbciError`. `current`, `state`, `verdict`
+    and `agreement` never wait, so a frame loop may call them and read no message at all.
+
+    Parameters
+    ----------
+    url : str
+        The service's or the gateway's address.
+    operator : str, optional
+        The operator to follow, or several with commas between. By default all.
+    topics : list of Topic
+        The kinds of message to receive.
+    rate : float, optional
+        The most scores a second. By default all that there are.
+    token : str, optional
+        The service's token, if it has one.
+    max_age : float, optional
+        Seconds after its newest sample at which a score is stale. By default 2, and longer at
+        slow rates.
+    ssl : ssl.SSLContext, optional
+        One that trusts the service's certificate.
+
+    Examples
+    --------
+    >>> with Client("ws://127.0.0.1:8765") as client:
+    ...     for message in client:
+    ...         if client.state() == "high":
+    ...             break
     """
 
     def __init__(
@@ -79,26 +105,104 @@ class Client:
 
     @property
     def connected(self) -> bool:
+        """Whether there is a connection now."""
         return self._client.connected
 
     def receive(self, timeout: float | None = None) -> Received:
-        """The next message, in order. It may be old: act on `current` or `state`."""
+        """Wait for the next message. It may be old: act on `current` or `state`.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            Seconds after which to raise `TimeoutError`. By default it waits for ever.
+
+        Returns
+        -------
+        Received
+            A dict, whose `type` says what it is.
+
+        Examples
+        --------
+        >>> message = client.receive(timeout=5)
+        """
         return self._call(lambda: self._client.receive(timeout))
 
     def current(self, operator: str | None = None) -> Score | None:
-        """The newest score, or None if it is stale. Its workload may itself be None."""
+        """Give the newest score.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Score or None
+            None if it is stale. Its `workload` may itself be None.
+
+        Examples
+        --------
+        >>> score = client.current()
+        >>> workload = score["workload"] if score else None
+        """
         return self._client.current(operator)
 
     def state(self, operator: str | None = None) -> Level:
-        """`unknown` if the newest score is stale."""
+        """Say whether the load is high or low now.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Level
+            `low` or `high`; `unknown` if the newest score is stale or withheld for long.
+
+        Examples
+        --------
+        >>> needs_help = client.state() == "high"
+        """
         return self._client.state(operator)
 
     def verdict(self, operator: str | None = None) -> str | None:
-        """The model's: `usable`, `weak` or `unverified`. None without a model or a connection."""
+        """Say how far the model can be trusted.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        str or None
+            `usable`, `weak` or `unverified`. None without a model or a connection.
+
+        Examples
+        --------
+        >>> may_adapt = client.verdict() == "usable"
+        """
         return self._client.verdict(operator)
 
     def agreement(self, operator: str | None = None) -> Agreement | None:
-        """How well this sitting's scores matched `was`. None without a connection."""
+        """Say how well this sitting's scores matched its `was` markers.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        Agreement or None
+            None without a connection.
+
+        Examples
+        --------
+        >>> agreement = client.agreement()
+        >>> is_confirmed = agreement and agreement["status"] == "confirmed"
+        """
         return self._client.agreement(operator)
 
     def mark(self, text: str, operator: str | None = None, *, time: float | None = None) -> float:
@@ -120,23 +224,73 @@ class Client:
 
         Examples
         --------
-        >>> client.mark("engine failure", time=time.time() - 0.25)  # doctest: +SKIP
+        >>> stamp = client.mark("engine failure", time=time.time() - 0.25)
         """
         return self._call(lambda: self._client.mark(text, operator, time=time))
 
     def baseline(self, duration: float = 30.0, operator: str | None = None) -> float:
-        """Start a baseline now, and give its stamp."""
+        """Start a baseline now. The person rests, and scores are withheld until it ends.
+
+        Parameters
+        ----------
+        duration : float
+            In seconds.
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = client.baseline(30)
+        """
         return self._call(lambda: self._client.baseline(duration, operator))
 
     def was(self, level: str, duration: float, operator: str | None = None) -> float:
-        """Say that the last `duration` seconds were of this level, and give the marker's stamp.
+        """Say which level the last seconds had, so that the model learns from them.
 
-        The model learns from it, so the level must never be derived from the score.
+        Parameters
+        ----------
+        level : str
+            Such as `low` or `high`. It must never be derived from the score.
+        duration : float
+            How many seconds back from now.
+        operator : str, optional
+            Needed if the client follows several.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = client.was("high", 20)
         """
         return self._call(lambda: self._client.was(level, duration, operator))
 
     def unlearn(self, operator: str | None = None, *, all: bool = False) -> float:
-        """Undo the last `was`, or all of them, and give the marker's stamp."""
+        """Undo the last `was`.
+
+        Parameters
+        ----------
+        operator : str, optional
+            Needed if the client follows several.
+        all : bool
+            Undo all of them.
+
+        Returns
+        -------
+        float
+            The marker's stamp on the EEG's clock.
+
+        Examples
+        --------
+        >>> stamp = client.unlearn()
+        """
         return self._call(lambda: self._client.unlearn(operator, all=all))
 
     def _call(self, make: Callable[[], Coroutine[Any, Any, T]]) -> T:

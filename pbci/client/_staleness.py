@@ -12,7 +12,16 @@ from pbci.messages import Message, OperatorSummary, Overview, Score, State, max_
 class Stale(TypedDict):
     """From the client itself: the operator's last score and state are out of date.
 
-    `operator` is None if the service has never been reached.
+    Attributes
+    ----------
+    type : str
+        `stale`.
+    operator : str or None
+        None if the service has never been reached.
+
+    Examples
+    --------
+    >>> is_blind = client.receive()["type"] == "stale"
     """
 
     type: Literal["stale"]

@@ -9,6 +9,7 @@ from scipy import signal
 
 from pbci.datatypes import Array
 from pbci.dsp.graph import Process, Stage
+from pbci.errors import PbciError
 
 Band = tuple[float, float]
 
@@ -30,6 +31,21 @@ class Filter(Stage):
 
 @dataclass(frozen=True)
 class HighPass(Filter):
+    """A causal Butterworth high-pass filter.
+
+    Parameters
+    ----------
+    cutoff : float
+        In Hz.
+    order : int
+        The filter's order.
+
+    Examples
+    --------
+    >>> toolkit.HighPass(1.0).start(128)(np.ones((4, 256))).shape
+    (4, 256)
+    """
+
     cutoff: float
     order: int = 2
 
@@ -39,8 +55,26 @@ class HighPass(Filter):
 
 @dataclass(frozen=True)
 class BandPass(Filter):
+    """A causal Butterworth band-pass filter.
+
+    Parameters
+    ----------
+    band : tuple of float
+        The lower and the upper edge, in Hz. The cleaned EEG is flat from 1 to 48 Hz.
+    order : int
+        The order of each edge.
+
+    Examples
+    --------
+    >>> toolkit.BandPass((8, 13)).start(128)(np.ones((4, 256))).shape
+    (4, 256)
+    """
+
     band: Band
     order: int = 4
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "band", tuple(self.band))  # a list cannot be hashed
 
     def design(self, rate: float) -> Array:
         return np.asarray(signal.butter(self.order, self.band, "bandpass", fs=rate, output="sos"))
@@ -61,10 +95,26 @@ class Notch(Filter):
 
 @dataclass(frozen=True)
 class FilterBank(Filter):
-    """(channels, samples) to (bands, channels, samples)."""
+    """Band-pass filters side by side: (channels, samples) to (bands, channels, samples).
+
+    Parameters
+    ----------
+    bands : tuple of tuple
+        The edges of each band, in Hz.
+    order : int
+        The order of each edge.
+
+    Examples
+    --------
+    >>> toolkit.FilterBank(((4, 7), (8, 13))).start(128)(np.ones((4, 256))).shape
+    (2, 4, 256)
+    """
 
     bands: tuple[Band, ...]
     order: int = 4
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bands", tuple(map(tuple, self.bands)))
 
     def design(self, rate: float) -> Array:
         return np.stack([BandPass(band, self.order).design(rate) for band in self.bands])
@@ -104,7 +154,12 @@ class _RunningFilter:
 
 @lru_cache(maxsize=128)
 def _design(stage: Filter, rate: float) -> Array:
-    return stage.design(rate)
+    try:
+        return stage.design(rate)
+    except ValueError as error:
+        raise PbciError(
+            f"{stage} cannot run at {rate:g} Hz. Give rising edges between 0 and {rate / 2:g} Hz."
+        ) from error
 
 
 @lru_cache(maxsize=128)

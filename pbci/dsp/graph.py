@@ -11,11 +11,43 @@ Process = Callable[[Array], Array]
 
 
 class Stage(ABC):
-    """The settings of one operation: a frozen dataclass, so that equal stages can be shared."""
+    """The settings of one operation on the signal.
+
+    A subclass is a frozen dataclass, so that equal stages run only once. It writes `start`.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Clip(toolkit.Stage):
+    ...     limit: float
+    ...     def start(self, rate):
+    ...         return lambda chunk: chunk.clip(-self.limit, self.limit)
+    >>> Clip(50).start(128)(np.array([[20.0, 90.0]]))
+    array([[20., 50.]])
+    """
 
     @abstractmethod
     def start(self, rate: float) -> Process:
-        """A function with fresh state, to call on each chunk (..., samples) in turn."""
+        """Begin a stream, or begin it again after a gap.
+
+        Parameters
+        ----------
+        rate : float
+            Samples a second.
+
+        Returns
+        -------
+        callable
+            A function with fresh state, called with each chunk (..., samples) in turn. It returns
+            a new array, and must give the same signal however the input is chunked.
+
+        Examples
+        --------
+        >>> run = toolkit.HighPass(1.0).start(128)
+        >>> run(np.ones((4, 32))).shape
+        (4, 32)
+        """
 
     def output_rate(self, rate: float) -> float:
         return rate

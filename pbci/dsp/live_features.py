@@ -16,6 +16,8 @@ from pbci.dsp.sites import NEGATIVE_THETA_SITES, average_reference, cluster_weig
 from pbci.dsp.spatial import Pick
 from pbci.dsp.windows import Welch, Window, welch
 
+NAMES = (*BANDS, "engagement", "theta_alpha", "alpha_theta", "negative_theta")
+
 _WINDOW = Window(2.0)
 _SPECTRUM = Welch()
 
@@ -47,13 +49,14 @@ class LiveFeatures:
         theta, alpha = (self._clusters @ spectra[len(signal) :] * self._ratio_bands).sum(axis=1)
         has_ratio = min(theta, alpha) > LEAST_POWER
         alive = densities[densities.max(axis=1) > LEAST_POWER] + LEAST_POWER
-        return {
-            **dict(zip(BANDS, densities.mean(axis=0).tolist(), strict=True)),
-            "engagement": float(engagement(alive).mean()) if len(alive) else None,
-            "theta_alpha": float(theta / alpha) if has_ratio else None,
-            "alpha_theta": float(alpha / theta) if has_ratio else None,
-            "negative_theta": float(negative_mean(self._theta.output).mean()),
-        }
+        values = (
+            *densities.mean(axis=0).tolist(),
+            float(engagement(alive).mean()) if len(alive) else None,
+            float(theta / alpha) if has_ratio else None,
+            float(alpha / theta) if has_ratio else None,
+            float(negative_mean(self._theta.output).mean()),
+        )
+        return dict(zip(NAMES, values, strict=True))
 
     def close(self) -> None:
         for chain in self._chains:

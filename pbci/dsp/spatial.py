@@ -23,5 +23,13 @@ class Pick(Stage):
 
 @dataclass(frozen=True)
 class AverageReference(Stage):
+    """Subtracts the mean of the channels from each.
+
+    Examples
+    --------
+    >>> toolkit.AverageReference().start(128)(np.array([[1.0], [3.0]])).ravel()
+    array([-1.,  1.])
+    """
+
     def start(self, rate: float) -> Process:
         return lambda data: data - data.mean(axis=-2, keepdims=True)

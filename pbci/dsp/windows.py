@@ -16,7 +16,18 @@ FRAME = 16  # samples: an eighth of a second at the working rate
 
 @dataclass(frozen=True)
 class Window(Stage):
-    """The last `seconds` of its input, (..., samples); shorter until that much has come."""
+    """The last seconds of its input, (..., samples); shorter until that much has come.
+
+    Parameters
+    ----------
+    seconds : float
+        The window's length.
+
+    Examples
+    --------
+    >>> toolkit.Window(2.0).start(128)(np.ones((4, 1000))).shape
+    (4, 256)
+    """
 
     seconds: float
 
@@ -65,7 +76,19 @@ class FrameCovariances(Stage):
 
 @dataclass(frozen=True)
 class Welch(Stage):
-    """After a Window: its power density in µV²/Hz, (..., frequencies). See `welch`."""
+    """After a `Window`: its power density in µV²/Hz, (..., frequencies), from 0 Hz upwards.
+
+    Parameters
+    ----------
+    segment : float
+        Seconds in each half-overlapping Hann segment. Frequencies are 1 / `segment` apart.
+
+    Examples
+    --------
+    >>> alpha = np.sin(2 * np.pi * 10 * np.arange(256) / 128)
+    >>> int(toolkit.Welch().start(128)(alpha).argmax())
+    10
+    """
 
     segment: float = 1.0
 

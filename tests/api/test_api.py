@@ -269,3 +269,17 @@ def test_a_channel_that_read_leaves_out_still_reaches_the_model(tmp_path):
     np.testing.assert_array_equal(
         model.score(pbci.read(path))["workload"], model.score(path)["workload"]
     )
+
+
+def test_a_raw_comes_with_its_montage(later):
+    raw = later.to_raw()
+    places = raw.get_montage().get_positions()["ch_pos"]
+    assert places["P3"][0] < 0 < places["P4"][0]
+    assert places["Fz"][1] > places["Cz"][1] > places["P3"][1]
+
+    raw.rename_channels({"Fz": "EEG FZ-REF"})
+    raw.info["chs"][0]["loc"][0] = 0.01  # as digitised
+    assert pbci.read(raw).to_raw().get_montage().get_positions()["ch_pos"]["Fz"][0] == 0.01
+
+    nameless = mne.io.RawArray(raw.get_data(), mne.create_info(4, 128, "eeg"), verbose="error")
+    assert pbci.read(nameless).to_raw().get_montage() is None

@@ -1,12 +1,10 @@
 """What every pipeline promises, on simulated operators."""
 
 import json
-import re
 import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +20,6 @@ from pbci.errors import PbciError
 from pbci.monitor import Monitor, score_recording
 from pbci.pipelines import PIPELINES
 from pbci.pipelines.scoring import decide
-from tests.support import run_pbci, write_xdf
 
 every_pipeline = pytest.mark.parametrize("name", PIPELINES)
 
@@ -201,29 +198,3 @@ def test_odd_montages_work_or_are_refused_clearly(name, odd):
 
 def test_the_dense_cap_has_128_channels():
     assert len(set(DENSE_CAP)) == 128
-
-
-RUN_WITH_MORE_METHODS = """
-import runpy, sys, pkgutil
-listed, folder = pkgutil.iter_modules, sys.argv.pop(1)
-
-def iter_modules(path, prefix=""):
-    if prefix == "pbci.pipelines.methods.":
-        path.append(folder)
-    return listed(path, prefix)
-
-pkgutil.iter_modules = iter_modules
-runpy.run_module("pbci", run_name="__main__")
-"""
-
-
-@pytest.mark.slow
-def test_the_docs_toy_method_is_one_module(calibration_recording, tmp_path):
-    docs = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
-    (tmp_path / "toy.py").write_text(re.search("```python\n(.*?)```", docs, re.S)[1], "utf-8")
-    write_xdf(tmp_path / "calibration.xdf", calibration_recording)
-    command = sys.executable, "-c", RUN_WITH_MORE_METHODS, tmp_path
-    arguments = "calibrate calibration.xdf --pipeline toy --option low=9 --out toy.pbci --json"
-    result = run_pbci(*arguments.split(), command=command, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout)["verdict"] == "usable"

@@ -12,7 +12,7 @@ from pbci.calibration.protocols.tasks import EXTERNAL_TASKS, TASKS
 from pbci.calibration.protocols.word_lists import MOST_WORDS, read_word_list, shipped_word_list
 from pbci.errors import PbciError
 from pbci.levels import STANDARD, Levels
-from pbci.pipelines import PIPELINES
+from pbci.pipelines import PIPELINES, pipeline_names
 from pbci.util.files import shipped
 from pbci.util.settings import validate
 from pbci.util.textfiles import read_yaml
@@ -147,8 +147,8 @@ class Protocol(TaskSettings):
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        if self.pipeline not in PIPELINES:
-            raise ValueError(f"pipeline {self.pipeline!r} is none of {', '.join(PIPELINES)}")
+        if self.pipeline not in PIPELINES and self.pipeline not in (names := pipeline_names()):
+            raise ValueError(f"pipeline {self.pipeline!r} is none of {', '.join(names)}")
         if self.task == "mixed":
             self._check_mixture()
         elif self.tasks:

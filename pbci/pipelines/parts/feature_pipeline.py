@@ -96,4 +96,6 @@ def change_with_load(values: Array, load: Array) -> Array:
 def padded(window: Array, count: int) -> Array:
     """The first window may be a sample short, where the rates do not divide evenly."""
     missing = count - window.shape[-1]
-    return np.pad(window, ((0, 0), (missing, 0)), "edge") if missing else window
+    return (
+        np.pad(window, [*[(0, 0)] * (window.ndim - 1), (missing, 0)], "edge") if missing else window
+    )
