@@ -23,6 +23,7 @@ from pbci.errors import PbciError
 from pbci.levels import Levels
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import BASELINE, Arrays, Pipeline, Windows, stack
+from pbci.pipelines.parts.classes import by_own_ratings, low_and_high
 
 TASKS = ("Cal", "Fin", "Rot", "Lin")
 PAPER = {"Objective": (75.40, 76.00, 60.40, 74.42), "Subjective": (73.91, 73.31, 64.91, 73.03)}
@@ -82,9 +83,6 @@ def read_trials(pipeline: Pipeline, paths: list[Path]) -> Windows:
             observations += [observe(pipeline, counts, onset) for onset in onsets]
             rows += [(person, len(rows), *facts)] * len(onsets)
     person, block, label, task, rating = np.array(rows, float).T
-    for own in (person == number for number in range(len(paths))):
-        rating[own] -= np.nanmin(rating[own])
-        rating[own] /= np.nanmax(rating[own])
     return Windows(
         stack(observations),
         label.astype(int),
@@ -99,16 +97,10 @@ def read_trials(pipeline: Pipeline, paths: list[Path]) -> Windows:
 def two_classes(trials: Windows, labels: str, task: int) -> Windows:
     """One task's lowest and highest trials, by difficulty or by rating, and the rests."""
     if labels == "Objective":
-        low, high = trials.label == 0, trials.label == 2
+        sided = low_and_high(trials, trials.label == 0, trials.label == 2)
     else:
-        rating = trials.values["rating"]
-        lower, upper = np.nanquantile(rating, [0.33, 0.66])
-        low, high = rating <= lower, rating >= upper
-    label = np.where(trials.is_baseline, BASELINE, high)
-    relabelled = Windows(
-        **vars(trials) | {"label": label, "levels": Levels.evenly(["low", "high"])}
-    )
-    return relabelled[trials.is_baseline | ((low | high) & (trials.values["task"] == task))]
+        sided = by_own_ratings(trials)
+    return sided[sided.is_baseline | (sided.values["task"] == task)]
 
 
 def accuracy(pipeline: Pipeline, windows: Windows, splitter: Any) -> float:

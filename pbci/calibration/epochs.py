@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -64,10 +64,13 @@ def collect_for_all(
     progress: Progress = ignore_progress,
     *,
     in_workers: bool = False,
+    people: Sequence[str] = (),
 ) -> list[Collected | PbciError]:
     """Each pipeline's windows, or why it has none. Those of one montage share the cleaning."""
     levels = labelling.levels_in(recordings)
     blocks = [labelling.blocks(recording) for recording in recordings]
+    for own, person in zip(blocks, people, strict=False):
+        own[:] = [replace(b, values=b.values | {"person": people.index(person)}) for b in own]
     thinning = [(each, _keep_every(each, blocks)) for each in pipelines]
     jobs = [_Job(*each, thinning) for each in zip(recordings, blocks, strict=True)]
     shares = [part_of(progress, n / len(jobs), 1 / len(jobs)) for n in range(len(jobs))]

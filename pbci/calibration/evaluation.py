@@ -1,7 +1,7 @@
 """Compares pipelines on the user's recordings, by signal that their fits never saw."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from pbci.calibration.epochs import (
     or_raise,
     part_of,
 )
+from pbci.calibration.evaluation_classes import class_accuracy
 from pbci.calibration.evaluation_result import Evaluation, Result
 from pbci.calibration.fitting import common_montage, refuse_copies
 from pbci.calibration.labels import Labelling
@@ -25,7 +26,7 @@ from pbci.calibration.verdict import ONE_LEVEL_EACH
 from pbci.datatypes import Array, Recording
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
-from pbci.levels import Levels
+from pbci.levels import RANKS, Levels
 from pbci.pipelines import ALL, Method, pipeline_names, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.folds import HoldOut, single_level
@@ -127,6 +128,7 @@ def _test_all(pipelines: list[Pipeline], design: Design, progress: Progress) -> 
             design.labelling,
             part_of(progress, n * share, share),
             in_workers=in_workers,
+            people=() if n else design.hold_out.people,
         )
         for n, part in enumerate(sets)
     ]
@@ -150,13 +152,18 @@ def _try(candidate: _Candidate) -> Result:
 
 def _run(candidate: _Candidate) -> Result:
     pipeline, (windows, rejections) = candidate.pipeline, or_raise(candidate.calibration)
+    levels = windows.levels
+    splits: Iterable[tuple[Windows, Windows]]
     if candidate.test:
-        arrays, levels = pipeline.fit(windows), windows.levels
-        windows, rejections = or_raise(candidate.test)
+        training, (windows, rejections) = windows, or_raise(candidate.test)
         windows = _on_calibrated_levels(windows, levels)
-        decisions = decide(pipeline, arrays, windows)
+        decisions, splits = decide(pipeline, pipeline.fit(training), windows), [(training, windows)]
     else:
-        decisions = cross_decide(pipeline, windows, candidate.hold_out.split(windows)[1])
+        folds = candidate.hold_out.split(windows)[1]
+        decisions = cross_decide(pipeline, windows, folds)
+        splits = ((windows[~fold], windows[fold | windows.is_baseline]) for fold in folds)
+    has_classes = len(levels) > 2 and not set(levels) <= set(RANKS)
+    named = class_accuracy(pipeline, splits) if has_classes else None
     low, high = sides(decisions, windows.load)
     if not len(low) or not len(high):
         raise PbciError("It scored no window of one level. Check the signal with `pbci inspect`.")
@@ -171,6 +178,8 @@ def _run(candidate: _Candidate) -> Result:
         auc=area_under_curve(low, high),
         correlation=_correlation(windows, decisions, candidate.target),
         scored=clean * np.isfinite(decisions[~windows.is_baseline]).mean(),
+        classes=None if named is None else levels.names,
+        class_accuracy=named,
     )
 
 

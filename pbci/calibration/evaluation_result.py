@@ -17,6 +17,8 @@ class Result(BaseModel):
     correlation: float | None = None
     scored: float | None = None  # the share of the windows that were clean enough to score
     error: str | None = None
+    classes: tuple[str, ...] | None = None  # three or more, that are not just levels of load
+    class_accuracy: float | None = None
 
 
 class Evaluation(BaseModel):
@@ -85,6 +87,12 @@ def tabulate(evaluation: Evaluation) -> str:
             line("Pipeline", head),
             *(line(result.pipeline, _cells(result)) for result in evaluation.results),
             "",
+            *(
+                f"{result.pipeline} names the right one of {len(result.classes)} classes in "
+                f"{result.class_accuracy:.2f} of windows (chance is {1 / len(result.classes):.2f})."
+                for result in evaluation.results
+                if result.classes
+            ),
             *(f"Warning: {warning}" for warning in evaluation.warnings),
             "Accuracy is balanced. A row is better than chance only if its whole interval is, and",
             "the best of many rows is optimistic: confirm it by testing on a new recording.",

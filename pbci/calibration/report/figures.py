@@ -1,6 +1,8 @@
 """The calibration report's figures, as SVG."""
 
 from collections import defaultdict
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 from scipy.special import expit
 
+from pbci.blocks import Block
 from pbci.calibration.fitting import FitResult
 from pbci.calibration.report.style import BLUE, INK, ORANGE, SIGNED, WIDTH, level_colours, to_svg
 from pbci.datatypes import Array
@@ -26,8 +29,7 @@ def held_out_scores(calibration: FitResult, number: int) -> str:
     colours, first = level_colours(windows.levels), recording.samples.stamps[0]
     figure = Figure((WIDTH, 2.5))
     axes = figure.add_subplot()
-    blocks = calibration.labelling.blocks(recording)
-    for block in blocks:
+    for block in _blocks(calibration)[number]:
         colour = colours[block.level]
         axes.axvspan(block.start - first, block.stop - first, color=colour, alpha=0.24, lw=0)
     for index in np.unique(windows.block[windows.recording == number]):
@@ -110,16 +112,31 @@ def _scalp_map(axes: Axes, places: Array, values: Array) -> None:
         outline.set(color=INK, linewidth=0.9)
 
 
+def _blocks(calibration: FitResult) -> list[list[Block]]:
+    """Each recording's, under the model's levels: a method may class them by their numbers."""
+    windows = calibration.windows
+    marked = [calibration.labelling.blocks(each) for each in calibration.recordings]
+    names = (*windows.levels, "baseline")  # which has the label -1
+    classes = {int(n): names[label] for n, label in zip(windows.block, windows.label, strict=True)}
+    if all(x.level == classes.get(n, x.level) in names for n, x in enumerate(chain(*marked))):
+        return marked
+    firsts = np.cumsum([0, *map(len, marked)]).tolist()
+    return [
+        [replace(x, level=classes[n]) for n, x in enumerate(blocks, first) if n in classes]
+        for first, blocks in zip(firsts, marked, strict=False)
+    ]
+
+
 def _level_spectra(calibration: FitResult) -> tuple[Array, dict[str, Array]]:
     """(channels, frequencies) by level. Medians over segments, so that artifacts hardly count."""
     montage = calibration.model.pipeline.montage
     hz = np.arange(_SPECTRUM_HZ[0], _SPECTRUM_HZ[1] + 0.1, 1 / _SPECTRUM_SECONDS)
     found: defaultdict[str, list[Array]] = defaultdict(list)
-    for recording in calibration.recordings:
+    for recording, blocks in zip(calibration.recordings, _blocks(calibration), strict=True):
         stamps, rate = recording.samples.stamps, recording.info.rate
         rows = [row for row in Binding.of(montage, recording.info).rows if row is not None]
         length = round(_SPECTRUM_SECONDS * rate)
-        for block in calibration.labelling.blocks(recording):
+        for block in blocks:
             inside = np.flatnonzero((stamps >= block.start) & (stamps < block.stop))
             data = recording.samples.data[:, inside][rows].astype(np.float64)
             data = data[:, np.isfinite(data).sum(axis=0) == np.isfinite(data).any(axis=1).sum()]

@@ -1,7 +1,7 @@
 """Band powers and an SVM (Fox, Ugolini and Houpt 2022, Front. Neuroergon. 3:1007673)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -15,6 +15,7 @@ from pbci.dsp.windows import Welch, Window
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
+from pbci.pipelines.parts.classes import by_subtasks
 from pbci.pipelines.parts.classifiers import fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, change_with_load
 
@@ -45,6 +46,9 @@ class GammaOptions(MethodOptions):
     log: bool = Field(True, description="Take logarithms of the densities; the paper does not.")
     c: PositiveFloat = Field(100.0, description="The SVM's penalty.")
     gamma: PositiveFloat = Field(0.001, description="The SVM's kernel coefficient.")
+    labels: Literal["level", "subtasks"] = Field(
+        "level", description="Take the classes from levels or from the blocks' subtasks."
+    )
 
 
 class BandPowerOptions(GammaOptions):
@@ -79,6 +83,9 @@ class BandPower(FeaturePipeline):
         spectrum = frontend.eeg.tap(Window(self.window), Welch())
         weights = band_means(Welch().frequencies(frontend.eeg.rate), list(BANDS.values()))
         return lambda: {"density": spectrum.output @ weights + LEAST_POWER}
+
+    def relabel(self, windows: Windows) -> Windows:
+        return by_subtasks(windows) if self.options.labels == "subtasks" else windows
 
     def measure(self, observed: Arrays, arrays: Arrays) -> Array:
         density = observed["density"]

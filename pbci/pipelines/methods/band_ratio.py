@@ -1,7 +1,6 @@
 """Theta and alpha indexes (Raufi and Longo 2022, Front. Neuroinform. 16:861967)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -15,8 +14,8 @@ from pbci.dsp.frontend import WORKING_RATE, Frontend
 from pbci.dsp.sites import average_reference, cluster_weights
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
-from pbci.levels import Levels
-from pbci.pipelines.base import BASELINE, Arrays, MethodOptions, Observer, Windows
+from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
+from pbci.pipelines.parts.classes import low_and_high, number_of
 from pbci.pipelines.parts.classifiers import Kind, fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, padded
 from pbci.pipelines.parts.ica import fit_cleaner, outlying
@@ -92,8 +91,7 @@ class BandRatio(FeaturePipeline):
         """With `labels=rating`: ratings below 5 are low, those above it high, and the rest go."""
         if self.options.labels == "level":
             return windows
-        ratings = windows.values.get("rating", np.full(len(windows), np.nan))
-        ratings = np.where(windows.is_baseline, np.nan, ratings)
+        ratings = number_of(windows, "rating")
         found = np.unique(ratings[np.isfinite(ratings)])
         if not len(found) or not 1 <= found[0] < 5 < found[-1] <= 9:
             raise PbciError(
@@ -101,9 +99,7 @@ class BandRatio(FeaturePipeline):
                 f"found: {', '.join(f'{rating:g}' for rating in found) or 'none'}. Give each "
                 "block one, as in the marker `end rating=7` or a `rating` column in --events."
             )
-        label = np.where(windows.is_baseline, BASELINE, ratings > 5)
-        rated = replace(windows, label=label, levels=Levels.evenly(["low", "high"]))
-        return rated[windows.is_baseline | (ratings < 5) | (ratings > 5)]
+        return low_and_high(windows, ratings < 5, ratings > 5)
 
     def fit(self, windows: Windows) -> Arrays:
         return super().fit(self.relabel(windows))

@@ -15,6 +15,7 @@ from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, Windows
 from pbci.pipelines.parts.log_variance import LogVariancePipeline, log_variances
 from pbci.pipelines.parts.log_variance_options import (
+    BODY,
     PAPER_BANDS,
     DifferenceOptions,
     RegressionOptions,
@@ -63,17 +64,23 @@ class ChannelDifference(_ChannelPower):
 
     def __init__(self, montage: Montage, options: Mapping[str, Any]) -> None:
         super().__init__(montage, options)
-        sites = (self.options.theta_channel, self.options.alpha_channel)
+        sites = (self.options.theta_channel, self.options.alpha_channel) if self.options.eeg else ()
         self._labels = [_closest(site, self.eog.kept) for site in sites]
+        if not (self.options.eeg or self.options.physiology):
+            self.options = self.options.model_copy(update={"physiology": BODY})
 
     def fit_filters(self, task: Windows, cleaner: Array) -> Array:
-        return cleaner[[self.eog.kept.index(label) for label in self._labels], None]
+        rows = [self.eog.kept.index(label) for label in self._labels]
+        return cleaner[rows].reshape(len(self.bands), -1, cleaner.shape[1])
 
     def fit_readout(self, features: Array, task: Windows) -> Arrays:
-        return fit_difference(features, per_band=1)
+        return fit_difference(features, per_band=int(self.options.eeg))
 
     def component_names(self, arrays: Arrays) -> list[str]:
-        return [f"{band}_{label}" for band, label in zip(PAPER_BANDS, self._labels, strict=True)]
+        return [f"{band}_{label}" for band, label in zip(PAPER_BANDS, self._labels, strict=False)]
+
+    def patterns(self, arrays: Arrays) -> Arrays:
+        return super().patterns(arrays) if self.options.eeg else {}
 
 
 def _closest(wanted: str, labels: tuple[str, ...]) -> str:

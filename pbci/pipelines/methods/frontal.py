@@ -18,6 +18,7 @@ from pbci.dsp.windows import Welch, Window, welch
 from pbci.electrodes import nearest, standard_label
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
+from pbci.pipelines.parts.classes import by_own_ratings
 from pbci.pipelines.parts.classifiers import fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, padded
 
@@ -39,6 +40,9 @@ class FrontalOptions(MethodOptions):
     c: PositiveFloat = Field(1.0, description="The SVM's penalty.")
     gamma: PositiveFloat | None = Field(
         None, description="The SVM's kernel coefficient; else 1 / features."
+    )
+    labels: Literal["level", "rating"] = Field(
+        "level", description="Take the classes from levels or from each person's ratings."
     )
 
 
@@ -72,6 +76,9 @@ class Frontal(FeaturePipeline):
             return {"spectrum": welch(samples, WORKING_RATE, round(WORKING_RATE)) + LEAST_POWER}
 
         return observe
+
+    def relabel(self, windows: Windows) -> Windows:
+        return by_own_ratings(windows) if self.options.labels == "rating" else windows
 
     def measure(self, observed: Arrays, arrays: Arrays) -> Array:
         return observed["spectrum"]

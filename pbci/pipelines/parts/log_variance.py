@@ -130,7 +130,8 @@ class _LogVarianceScorer(Scorer):
 
     def decide(self, observed: Arrays, t: Array) -> Array:
         features = _features(self.arrays["filters"], observed)
-        return read_out(self.arrays, self._centring(features, t))
+        decisions = read_out(self.arrays, self._centring(features, t))
+        return np.where(np.isnan(features).all(axis=1), np.nan, decisions)  # no sensor, and no EEG
 
     @property
     def takes_baseline(self) -> bool:

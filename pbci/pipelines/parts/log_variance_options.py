@@ -11,6 +11,8 @@ from pbci.pipelines.parts.eog_regression import EogSetting
 
 PAPER_BANDS: dict[str, Band] = {"theta": (4.0, 7.0), "alpha": (8.0, 13.0)}
 
+BODY = ("ecg", "respiration", "eda")
+
 _YES = ("true", "yes", "on", "1")
 _NO = ("false", "no", "off", "0", "none", "")
 _LOWEST_HZ, _HIGHEST_HZ = 1.0, 45.0
@@ -66,9 +68,7 @@ class LogVarianceOptions(MethodOptions):
         if isinstance(value, list | tuple):
             return value
         word = str(value).strip().lower()
-        return (
-            ("ecg", "respiration", "eda") if word in _YES else () if word in _NO else _items(word)
-        )
+        return BODY if word in _YES else () if word in _NO else _items(word)
 
 
 class RegressionOptions(LogVarianceOptions):
@@ -80,6 +80,7 @@ class RegressionOptions(LogVarianceOptions):
 class DifferenceOptions(LogVarianceOptions):
     theta_channel: str = Field("Fz", description="Where theta is read.")
     alpha_channel: str = Field("Pz", description="Where alpha is read.")
+    eeg: bool = Field(True, description="False leaves the peripheral measures alone in the model.")
 
 
 class SpatialOptions(LogVarianceOptions):

@@ -7,6 +7,7 @@ import numpy as np
 from pbci.datatypes import Array
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, Windows
+from pbci.pipelines.parts.classes import number_of
 
 TARGETS = ("error_rate", "rating")
 LABELS = "labels"
@@ -25,8 +26,7 @@ def choose_target(windows: Windows, wanted: str | None) -> tuple[str, Array]:
     if wanted == LABELS:
         return LABELS, windows.load
     for name in [wanted] if wanted else TARGETS:
-        values = windows.values.get(name, np.full(len(windows), np.nan))
-        values = np.where(windows.is_baseline, np.nan, values)
+        values = number_of(windows, name)
         given = np.isfinite(values)
         if len(np.unique(values[given])) > 1 and len(np.unique(windows.label[given])) > 1:
             return name, values

@@ -274,3 +274,21 @@ def test_fusion_with_real_physiology(shared_data):
     assert 50 < last["heart_rate"] < 65
     assert 6 < last["respiration_rate"] < 14
     assert last["skin_conductance"] == pytest.approx(body[2, -200:].mean())
+
+
+@pytest.mark.slow
+def test_the_body_alone_gives_the_sum_of_its_z_scores(tmp_path):
+    calibration = calibrate([aroused(0)], "channel-difference", {"eeg": "false"})
+    model, body = reloaded(calibration.model, tmp_path), calibration.windows.observed["physiology"]
+    expected = np.nansum((body - np.nanmean(body, axis=0)) / np.nanstd(body, axis=0), axis=1)
+    decisions = model.pipeline.scorer(model.arrays).decide(calibration.windows.observed, body[:, 0])
+    assert np.corrcoef(decisions, expected)[0, 1] > 0.999
+    assert not model.pipeline.patterns(model.arrays)
+
+    recording = aroused(1)
+    assert separation(recording, model) > 0.85
+    before = workloads(recording, model)
+    recording.samples.data[3:] = record([("high", 160)], seed=2).samples.data
+    np.testing.assert_array_equal(workloads(recording, model), before)
+    recording.samples.data[:3, 80 * 128 :] = np.nan
+    assert np.isnan(workloads(recording, model)[-60:]).all()
