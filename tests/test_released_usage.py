@@ -28,7 +28,7 @@ def levels(recording, labels):
 def test_labels_may_name_a_bids_files_own_codes(tmp_path):
     path = save_bdf(tmp_path / "sub-01_task-a_eeg.bdf")
     (tmp_path / "sub-01_task-a_events.tsv").write_text("onset\ttrial_type\n1\tlow\n2\tmedium\n")
-    with pytest.warns(UserWarning, match="--label"):
+    with pytest.warns(UserWarning, match="`labels`"):
         recording = pbci.read(path)
     assert levels(recording, {"rest": "1", "high": "2"}) == ["rest", "high"]
     assert levels(recording, {}) == ["low", "medium"]

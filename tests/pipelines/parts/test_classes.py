@@ -79,7 +79,7 @@ def test_frontal_learns_what_the_person_rated():
 
 
 def scenario(seed, strength=8):
-    """Its markers, with blocks of 6 s. Each subtask that is running adds a rhythm."""
+    """Its markers, with blocks of 9 s. Each subtask that is running adds a rhythm."""
     rhythms = {"track": 5, "communications": 11, "sysmon": 20}
     running, pieces, markers = set(), [], []
     text = (shipped("calibration") / "openmatb.txt").read_text()
@@ -87,8 +87,8 @@ def scenario(seed, strength=8):
         if action != "marker":
             (running.add if action == "resume" else running.discard)(plugin)
         elif "duration" in marker:
-            markers.append(Marker(6.0 * len(pieces), re.sub(r"duration=\d+", "duration=6", marker)))
-            pieces.append(sum((sine(rhythms[x], strength, 6) for x in running), sine(1, 0, 6)))
+            markers.append(Marker(9.0 * len(pieces), re.sub(r"duration=\d+", "duration=9", marker)))
+            pieces.append(sum((sine(rhythms[x], strength, 9) for x in running), sine(1, 0, 9)))
     waves = np.concatenate(pieces)
     return recording_of(
         {"Cz": waves + np.random.default_rng(seed).normal(0, 5, len(waves))}, markers
@@ -109,7 +109,7 @@ def test_the_scenario_gives_seven_classes(tmp_path):
     scores = model.score(scenario(1), 1)
     shares = {name[2:]: column for name, column in scores.items() if name.startswith("p_")}
     assert len(shares) == 7
-    for second, name in [(11, "monitoring"), (17, "tracking+communications")]:
+    for second, name in [(17, "monitoring"), (26, "tracking+communications")]:
         assert max(shares, key=lambda each: shares[each][second]) == name
 
     def evaluated(recording, **settings):
