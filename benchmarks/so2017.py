@@ -23,7 +23,7 @@ from pbci.errors import PbciError
 from pbci.levels import Levels
 from pbci.pipelines import make_pipeline
 from pbci.pipelines.base import BASELINE, Arrays, Pipeline, Windows, stack
-from pbci.pipelines.parts.classes import by_own_ratings, low_and_high
+from pbci.pipelines.classes import by_own_ratings, low_and_high
 
 TASKS = ("Cal", "Fin", "Rot", "Lin")
 PAPER = {"Objective": (75.40, 76.00, 60.40, 74.42), "Subjective": (73.91, 73.31, 64.91, 73.03)}

@@ -15,7 +15,7 @@ from pbci.dsp.graph import Stage
 from pbci.dsp.spatial import AverageReference
 from pbci.dsp.windows import Welch, Window
 from pbci.pipelines.base import MethodOptions, Pipeline, Scorer, Windows
-from pbci.pipelines.parts.from_function import method
+from pbci.pipelines.from_function import method
 
 __all__ = [
     "AverageReference",

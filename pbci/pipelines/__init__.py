@@ -15,7 +15,7 @@ from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
 from pbci.pipelines import methods
 from pbci.pipelines.base import Pipeline
-from pbci.pipelines.parts.from_function import method
+from pbci.pipelines.from_function import method
 
 DEFAULT_PIPELINE = "riemann"
 ALL = "all"  # among the pipelines to evaluate

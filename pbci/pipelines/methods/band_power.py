@@ -15,7 +15,7 @@ from pbci.dsp.windows import Welch, Window
 from pbci.electrodes import standard_label
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
-from pbci.pipelines.parts.classes import by_subtasks
+from pbci.pipelines.classes import by_subtasks
 from pbci.pipelines.parts.classifiers import fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, change_with_load
 

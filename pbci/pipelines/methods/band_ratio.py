@@ -15,7 +15,7 @@ from pbci.dsp.sites import average_reference, cluster_weights
 from pbci.dsp.windows import Window
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
-from pbci.pipelines.parts.classes import low_and_high, number_of
+from pbci.pipelines.classes import low_and_high, number_of
 from pbci.pipelines.parts.classifiers import Kind, fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, padded
 from pbci.pipelines.parts.ica import fit_cleaner, outlying

@@ -18,7 +18,7 @@ from pbci.dsp.windows import Welch, Window, welch
 from pbci.electrodes import nearest, standard_label
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, MethodOptions, Observer, Windows
-from pbci.pipelines.parts.classes import by_own_ratings
+from pbci.pipelines.classes import by_own_ratings
 from pbci.pipelines.parts.classifiers import fit_classifier, make_estimator
 from pbci.pipelines.parts.feature_pipeline import FeaturePipeline, padded
 

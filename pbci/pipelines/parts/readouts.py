@@ -7,7 +7,7 @@ import numpy as np
 from pbci.datatypes import Array
 from pbci.errors import PbciError
 from pbci.pipelines.base import Arrays, Windows
-from pbci.pipelines.parts.classes import number_of
+from pbci.pipelines.classes import number_of
 
 TARGETS = ("error_rate", "rating")
 LABELS = "labels"

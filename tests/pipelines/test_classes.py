@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import pbci
 from pbci.acquisition.devices.simulator import SimulatedOperator
 from pbci.datatypes import Marker
 from pbci.levels import Levels
 from pbci.pipelines.base import Windows
-from pbci.pipelines.parts.classes import by_own_ratings, by_subtasks
+from pbci.pipelines.classes import by_own_ratings, by_subtasks
 from pbci.util.files import shipped
 from tests.pipelines.planted import recording_of, sine
 
@@ -90,9 +91,8 @@ def scenario(seed, strength=8):
             markers.append(Marker(9.0 * len(pieces), re.sub(r"duration=\d+", "duration=9", marker)))
             pieces.append(sum((sine(rhythms[x], strength, 9) for x in running), sine(1, 0, 9)))
     waves = np.concatenate(pieces)
-    return recording_of(
-        {"Cz": waves + np.random.default_rng(seed).normal(0, 5, len(waves))}, markers
-    )
+    noise = lfilter([2], [1, -0.9], np.random.default_rng(seed).standard_normal(len(waves)))
+    return recording_of({"Cz": waves + noise}, markers)
 
 
 @pytest.mark.slow
