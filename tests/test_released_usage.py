@@ -44,7 +44,7 @@ def test_labels_may_name_the_one_trial_type_of_a_table(tmp_path):
     table = tmp_path / "events.tsv"
     table.write_text("onset\ttrial_type\tvalue\n1\tnback\t7\n2\tnback\t8\n")
     recording = pbci.read(save_bdf(tmp_path / "a.bdf"), events=table)
-    assert levels(recording, {"high": "nback"}) == ["high", "high"]
+    assert levels(recording, {"high": "nback"}) == ["high"]  # a run of two trials
     assert levels(recording, {"low": "7", "high": "8"}) == ["low", "high"]
     assert levels(recording, {"low": "1", "high": "2"}) == []
 

@@ -153,7 +153,7 @@ def test_a_monitor_takes_a_baseline_and_learns(calibration, folder, tmp_path):
     for (level, _), block in zip(BLOCKS[1:9], blocks[1:9], strict=True):
         monitor.push(block)
         monitor.mark(f"was {level} duration=10")
-    assert (monitor.agreement["status"], monitor.agreement["blocks"]) == ("confirmed", 8)
+    assert (monitor.agreement["status"], monitor.agreement["blocks"]) == ("confirmed", 5)
     with pytest.warns(UserWarning, match="'sleepy' is not a level"):
         monitor.mark("was sleepy duration=10")
     monitor.refined_model().save(tmp_path / "refined.pbci")

@@ -23,6 +23,9 @@ CHANNELS = (
 LOADS = {"baseline": 0.0, "rest": 0.0, "low": 0.15, "medium": 0.55, "high": 1.0}
 LOADS |= {"easy": LOADS["low"], "hard": LOADS["high"]}
 
+# How far theta has risen, alpha has fallen and beta has risen at rest, in easy and in hard work.
+_WORK = (0, LOADS["low"], 1)
+_COURSES = [(0, 0.3, 1), (0, 1.05, 1), (0, 1, 0)]
 _BACKGROUND_SOURCES = 40
 _BLINK_SECONDS = 0.3
 
@@ -51,6 +54,8 @@ def _pink(rate: float) -> Array:
 
 class SimulatedOperator:
     """With any work, parietal alpha falls sharply. As it gets hard, frontal-midline theta rises.
+
+    Easy work also has some central beta, so the three states do not lie on a line.
 
     `load`, `blinks_per_minute` and `clench` may be changed between reads. `effect` scales what
     load does (0: nothing), and `drift` the slow wander of every source's strength. `person` seeds
@@ -97,6 +102,7 @@ class SimulatedOperator:
         self._mains = rng.uniform(2, 6, (len(channels), 1))
         self._blink_rng = rng.spawn(1)[0]
         self._blink_onsets: list[float] = []
+        self._beta = noise(1, band(15, 24))
 
     def read(self, samples: int) -> Array:
         """The next (channels, samples), in microvolts."""
@@ -105,12 +111,12 @@ class SimulatedOperator:
         sources = np.concatenate([noise.draw(samples) for noise in self._cortex])
         wander = np.sin(2 * np.pi * self._wander_hz * t + self._wander_phase)
         sources *= np.exp(0.1 * self._drift * wander[: len(sources)])
-        # How much of each change has come about at rest, in easy work and in hard work.
-        theta, alpha = (np.interp(self.load, [0, LOADS["low"], 1], [0, x, 1]) for x in (0, 0.9))
+        theta, alpha, beta = (np.interp(self.load, _WORK, course) for course in _COURSES)
         sources[0] *= 2.0 ** (self._effect * theta)
         sources[1:3] *= 0.55 ** (self._effect * alpha)
         return np.asarray(
             self._mixing @ sources
+            + self._effect * beta * self._motor * self._beta.draw(samples)
             + 1.5 * self._sensors.draw(samples)
             + self._eyes * self._blinks(t)
             + self.clench * self._jaw @ self._muscles.draw(samples)
@@ -144,6 +150,7 @@ class SimulatedOperator:
         sites = positions(channels)
         sites = np.where(np.isnan(sites), somewhere(len(channels)), sites)
         self._mixing = np.hstack([spread(rhythms, 0.8) * [7, 13, 13], 6 * spread(background, 0.5)])
+        self._motor = 7 * spread(positions(["Cz"]), 0.8)
         self._eyes = 170 * spread(positions(["NFpz"]), 0.55)
         self._jaw = 40 * spread(positions(["FT9", "FT10", "T7", "T8", "F7", "F8"]), 0.7)
 

@@ -11,7 +11,7 @@ VERSION_1 = Path(__file__).parents[2] / "fixtures" / "protocols" / "version-1.ya
 def test_the_shipped_protocols_open_and_the_short_form_takes_about_three_minutes(tmp_path):
     protocols = {name: read_protocol(path) for name, path in protocol_files(tmp_path).items()}
     assert set(protocols) == {
-        *("subtraction", "subtraction-short", "nback", "span", "arithmetic", "external"),
+        *("subtraction", "subtraction-short", "nback", "span", "arithmetic", "external", "graded"),
         *("addition", "words", "rotation", "tapping", "lexical", "catching", "mixed", "openmatb"),
     }
     assert 150 <= protocols["subtraction-short"].seconds <= 210

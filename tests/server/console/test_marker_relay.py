@@ -87,9 +87,9 @@ def test_the_scenarios_markers_reach_a_source_that_is_not_lsl_and_its_log_rows_d
         heard = receive_until(socket, is_a("marker", text="finish"))
     assert [message["text"] for message in heard[1:]] == [*marked, "finish"]
     run = served.http.get(route).json()
-    assert run["state"] in ("fitting", "failed")  # blocks this short give no model
+    assert (run["state"], run["finished"]) == ("listening", [])  # blocks this short do not count
     served.stop()
     blocks = Labelling().blocks(load_recording(Path(run["recordings"][0])))
     levels = ["baseline", "low", "medium", "high"]
-    assert [b.level for b in blocks] == [b["level"] for b in run["finished"]] == levels
+    assert [b.level for b in blocks] == levels
     assert [b.stop - b.start for b in blocks[1:]] == pytest.approx([0.55] * 3, abs=0.05)

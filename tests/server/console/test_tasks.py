@@ -92,7 +92,7 @@ def test_every_task_has_its_page_and_is_played_here():
     scripts = Path(pages.__file__).parent.glob("static/js/tasks/*.js")
     assert {script.stem for script in scripts} == {*TASKS, *EXTERNAL_TASKS}
     answered = {name for name, task in TASKS.items() if task.takes_answers}
-    played = [*PLAYED.values(), *PLAYED["mixed"]["tasks"][:2]]
+    played = [*PLAYED.values(), *PLAYED["mixed"]["tasks"]]
     assert {each["task"] for each in played} == {*answered, "mixed"}
 
 
