@@ -1,7 +1,7 @@
 """Compares pipelines on the user's recordings, by signal that their fits never saw."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from pbci.calibration.epochs import (
     or_raise,
     part_of,
 )
+from pbci.calibration.evaluation_classes import class_accuracy
 from pbci.calibration.evaluation_result import Evaluation, Result
 from pbci.calibration.fitting import common_montage, refuse_copies
 from pbci.calibration.labels import Labelling
@@ -25,8 +26,8 @@ from pbci.calibration.verdict import ONE_LEVEL_EACH
 from pbci.datatypes import Array, Recording
 from pbci.dsp.binding import Montage
 from pbci.errors import PbciError
-from pbci.levels import Levels
-from pbci.pipelines import PIPELINES, make_pipeline, pipeline_type
+from pbci.levels import RANKS, Levels
+from pbci.pipelines import ALL, Method, pipeline_names, pipeline_type
 from pbci.pipelines.base import BASELINE, Pipeline, Windows
 from pbci.pipelines.folds import HoldOut, single_level
 from pbci.pipelines.parts.readouts import choose_target
@@ -53,7 +54,7 @@ class Design:
 
 def evaluate(
     design: Design,
-    names: Sequence[str] = (),
+    methods: Sequence[Method] = (),
     options: Mapping[str, Any] | None = None,
     progress: Progress = ignore_progress,
 ) -> Evaluation:
@@ -61,8 +62,9 @@ def evaluate(
     everything = [*design.recordings, *design.test]
     refuse_copies(everything)
     montage = common_montage(design.recordings)
-    shared = _share_options(list(dict.fromkeys(names or PIPELINES)), options or {}, design.target)
-    pipelines = {name: _build(name, montage, own) for name, own in shared.items()}
+    kinds, unloaded = _choose(methods or [ALL])
+    shared = _share_options(kinds, options or {}, design.target)
+    pipelines = {name: _build(kinds[name], montage, own) for name, own in shared.items()}
 
     # The blocks alone show most mistakes, before any signal is read.
     blocks_only = _block_rows(design.recordings, design.labelling)
@@ -92,7 +94,7 @@ def evaluate(
         channels=montage.channels,
         target=target,
         simulated=any(recording.info.simulated for recording in everything),
-        results=results,
+        results=results + unloaded,
         warnings=(ONE_LEVEL_EACH,) if unit == "blocks" and single_level(blocks_only).any() else (),
     )
 
@@ -126,6 +128,7 @@ def _test_all(pipelines: list[Pipeline], design: Design, progress: Progress) -> 
             design.labelling,
             part_of(progress, n * share, share),
             in_workers=in_workers,
+            people=() if n else design.hold_out.people,
         )
         for n, part in enumerate(sets)
     ]
@@ -149,13 +152,18 @@ def _try(candidate: _Candidate) -> Result:
 
 def _run(candidate: _Candidate) -> Result:
     pipeline, (windows, rejections) = candidate.pipeline, or_raise(candidate.calibration)
+    levels = windows.levels
+    splits: Iterable[tuple[Windows, Windows]]
     if candidate.test:
-        arrays, levels = pipeline.fit(windows), windows.levels
-        windows, rejections = or_raise(candidate.test)
+        training, (windows, rejections) = windows, or_raise(candidate.test)
         windows = _on_calibrated_levels(windows, levels)
-        decisions = decide(pipeline, arrays, windows)
+        decisions, splits = decide(pipeline, pipeline.fit(training), windows), [(training, windows)]
     else:
-        decisions = cross_decide(pipeline, windows, candidate.hold_out.split(windows)[1])
+        folds = candidate.hold_out.split(windows)[1]
+        decisions = cross_decide(pipeline, windows, folds)
+        splits = ((windows[~fold], windows[fold | windows.is_baseline]) for fold in folds)
+    has_classes = len(levels) > 2 and not set(levels) <= set(RANKS)
+    named = class_accuracy(pipeline, splits) if has_classes else None
     low, high = sides(decisions, windows.load)
     if not len(low) or not len(high):
         raise PbciError("It scored no window of one level. Check the signal with `pbci inspect`.")
@@ -170,6 +178,8 @@ def _run(candidate: _Candidate) -> Result:
         auc=area_under_curve(low, high),
         correlation=_correlation(windows, decisions, candidate.target),
         scored=clean * np.isfinite(decisions[~windows.is_baseline]).mean(),
+        classes=None if named is None else levels.names,
+        class_accuracy=named,
     )
 
 
@@ -219,10 +229,29 @@ def _on_calibrated_levels(test: Windows, levels: Levels) -> Windows:
     return replace(test, label=label, levels=levels)
 
 
+def _choose(methods: Sequence[Method]) -> tuple[dict[str, type[Pipeline]], list[Result]]:
+    """By name. A broken package that was not asked for by name costs one row."""
+    kinds: dict[str, type[Pipeline]] = {}
+    unloaded = []
+    for wanted in methods:
+        for each in pipeline_names() if wanted == ALL else [wanted]:
+            try:
+                kind = pipeline_type(each)
+            except PbciError as error:
+                if wanted != ALL:
+                    raise
+                unloaded.append(Result(pipeline=str(each), error=str(error)))
+                continue
+            if kinds.setdefault(kind.name, kind) is not kind:
+                raise PbciError(f"Two methods are called {kind.name!r}. Give each its own name.")
+    return kinds, unloaded
+
+
 def _share_options(
-    names: list[str], options: Mapping[str, Any], target: str | None
+    kinds: Mapping[str, type[Pipeline]], options: Mapping[str, Any], target: str | None
 ) -> dict[str, dict[str, Any]]:
-    known = {name: pipeline_type(name).options_type.model_fields for name in names}
+    names = list(kinds)
+    known = {name: kind.options_type.model_fields for name, kind in kinds.items()}
     shared = {
         name: {"target": target} if target and "target" in known[name] else {} for name in names
     }
@@ -240,11 +269,11 @@ def _share_options(
     return shared
 
 
-def _build(name: str, montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:
+def _build(kind: type[Pipeline], montage: Montage, options: Mapping[str, Any]) -> Pipeline | Result:
     """A mistyped option stops everything; a montage that does not suit costs one row."""
     try:
-        return make_pipeline(name, montage, options)
+        return kind(montage, options)
     except PbciError as error:
         if isinstance(error.__cause__, ValidationError):
             raise
-        return Result(pipeline=name, error=str(error))
+        return Result(pipeline=kind.name, error=str(error))

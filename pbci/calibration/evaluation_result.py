@@ -17,12 +17,40 @@ class Result(BaseModel):
     correlation: float | None = None
     scored: float | None = None  # the share of the windows that were clean enough to score
     error: str | None = None
+    classes: tuple[str, ...] | None = None  # three or more, that are not just levels of load
+    class_accuracy: float | None = None
 
 
 class Evaluation(BaseModel):
-    """Has the fields of `pbci evaluate --json`, and prints as the command's table."""
+    """What `evaluate` found. It has the fields of `pbci evaluate --json`, and prints as a table.
 
-    held_out: str  # people, recordings, blocks, tasks or test
+    Attributes
+    ----------
+    held_out : str
+        `people`, `recordings`, `blocks`, `tasks` or `test`.
+    folds, blocks : int
+        How many there were.
+    levels, channels : tuple of str
+        Those that the methods were given.
+    target : str
+        What `correlation` is with.
+    simulated : bool
+        Whether any recording was simulated.
+    results : list
+        One for each method: `pipeline`, `options`, the balanced `accuracy` with its 95 % `interval`
+        and `chance`, `auc`, `correlation`, the share of windows `scored`, and for named `classes`
+        their `class_accuracy`. Where the method could not run, `error` says why.
+    warnings : tuple of str
+        Why the figures may mislead.
+
+    Examples
+    --------
+    >>> evaluation = pbci.evaluate("day1.xdf", pipelines="gamma")
+    >>> evaluation.held_out, evaluation.results[0].chance
+    ('blocks', 0.5)
+    """
+
+    held_out: str
     folds: int
     blocks: int
     levels: tuple[str, ...]
@@ -59,9 +87,15 @@ def tabulate(evaluation: Evaluation) -> str:
             line("Pipeline", head),
             *(line(result.pipeline, _cells(result)) for result in evaluation.results),
             "",
+            *(
+                f"{result.pipeline} names the right one of {len(result.classes)} classes in "
+                f"{result.class_accuracy:.2f} of windows (chance is {1 / len(result.classes):.2f})."
+                for result in evaluation.results
+                if result.classes
+            ),
             *(f"Warning: {warning}" for warning in evaluation.warnings),
             "Accuracy is balanced. A row is better than chance only if its whole interval is, and",
-            "the best of many rows is optimistic: confirm it with --test on a new recording.",
+            "the best of many rows is optimistic: confirm it by testing on a new recording.",
         ]
     )
 
