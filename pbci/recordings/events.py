@@ -40,7 +40,8 @@ class GivenTable(NamedTable):
             records = list(zip(*columns.values(), strict=True))
         except (AttributeError, TypeError, ValueError) as error:
             raise PbciError(
-                f"{name} is no table. Give a path, a DataFrame, or a dict of equally long columns."
+                f"{name} is no table. Give the path of a file, a DataFrame, or a dict of columns "
+                "of one length."
             ) from error
         self.units = dict(map(column_and_unit, columns))
         if len(self.units) < len(columns):

@@ -18,6 +18,7 @@ from pbci.api.arguments import (
     check_output,
     label_pairs,
 )
+from pbci.api.keywords import names_keywords
 from pbci.api.model import Model
 from pbci.api.recording import EventsLike, RecordingLike, events_table, load
 from pbci.api.warning import warn
@@ -73,6 +74,7 @@ class Extras:
     figures: Path | None = None  # a folder
 
 
+@names_keywords
 def report(
     recordings: "RecordingLike | Iterable[RecordingLike] | None" = None,
     out: StrPath | None = None,
@@ -155,8 +157,8 @@ def report(
 
     Examples
     --------
-    >>> found = pbci.report(design="design.csv", out="study.html")  # doctest: +SKIP
-    >>> pandas.DataFrame(found.tests).query("primary == 1")  # doctest: +SKIP
+    >>> found = pbci.report(design="design.csv", out="study.html")
+    >>> pandas.DataFrame(found.tests).query("primary == 1")
     """
 
     def as_model(each: ModelLike) -> Any:
@@ -194,7 +196,7 @@ def write_all(
     progress: Progress,
 ) -> Tables:
     if not (out or (draft and extras == Extras() and not table)):
-        raise PbciError("There is no page to write. Name one with --out FILE.html.")
+        raise PbciError("There is no page to write. Name an .html file with --out.")
     table = out and choose_table(request, out, table, extras, draft)
     if draft:
         write_draft(request, draft)
