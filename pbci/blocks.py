@@ -81,11 +81,21 @@ class BlockReader:
             return [Change("discarded", self._opened.pop())]
         if cue.action in ("discard", "finish"):
             return []
+        if self._awaits_end and cue.stamp < self._opened[-1].start:
+            return []  # it was sent late, and is of the time before this block
         changes = self._close(cue.stamp, cue.values if cue.action == "end" else {})
         self._check_ends = cue.stamp + _LONGEST_CHECK_SECONDS * (cue.action == "check")
         if cue.action == "open":
             changes.append(Change("opened", self._open(cue)))
         return [*changes, Change("check")] if cue.action == "check" else changes
+
+    def retract(self, change: Change) -> None:
+        """The block that was just told or opened could not be used, so its seconds are free."""
+        if change.kind == "told":
+            self._told[-1] = None
+        elif change.kind == "opened":
+            self._opened.pop()
+            self._awaits_end = self._is_last_kept = False
 
     def under_way(self, stamp: float) -> Block | None:
         """A block whose duration has run out is over: `discard` no longer reaches it."""

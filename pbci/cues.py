@@ -43,13 +43,17 @@ def is_note(marker: Marker) -> bool:
     return bool(re.match(r"\s*(comment/)?note\b[\s:]", marker.text + " ", re.IGNORECASE))
 
 
+def opens_condition(marker: Marker) -> bool:
+    return marker.parse()[1].get("condition") == 1 and not is_note(marker)
+
+
 def read_cue(marker: Marker, levels: Collection[str] = LEVELS) -> Cue | None:
     """None for a note, and for any other marker that says nothing about blocks."""
-    if is_note(marker):
+    if is_note(marker) or marker.text.endswith(" (ignored)"):
         return None
     # Pairs whose value is no number, such as `eyes=open`, do not change what is asked for.
     readings = [marker.parse(), replace(marker, text=_TEXT_PAIR.sub("", marker.text)).parse()]
-    for read in (_exact, _nearly):
+    for read in (_exact,) if opens_condition(marker) else (_exact, _nearly):
         for name, values in readings:
             cues = (read(each, marker.stamp, values, levels) for each in spellings(name))
             # `high/end` closes a block, and opens none.
@@ -76,6 +80,8 @@ def _exact(name: str, stamp: float, pairs: dict[str, float], levels: Collection[
         else name == "baseline" and (duration < 0 or is_misnamed)
     ):
         return replace(cue, advice=f"It gives no duration. Write `{name} duration=20`.")
+    if not duration and any(get_close_matches(key, _FOR_DURATION[:2], 1, 0.8) for key in values):
+        return replace(cue, advice=f"Write `{name} duration=20`.")
     if duration > _IMPLAUSIBLE_SECONDS and name not in levels:
         return replace(cue, advice="Its duration is longer than an hour. Give it in seconds.")
     return cue
@@ -87,13 +93,17 @@ def _nearly(
     # What is left where a duration could not be read: `baseline 20`, `high duration=long`.
     stem = re.sub(r"[ ,;:=]+(dur\w*\b.*|for \d.*|\d[\d.,]* ?(m?s|secs?|seconds|min)?)$", "", name)
     verb, _, level = " ".join(re.split(r"[ _:=,-]+", stem, maxsplit=1)).partition(" ")
-    is_timed = "duration" in pairs or "dur" in name[len(stem) :]
-    if verb == "was" and is_timed and level not in levels:
+    is_timed = "duration" in pairs or bool(re.search("dur|[sn]$", name[len(stem) :]))
+    if verb == "was" and level not in levels and (is_timed or _closest(level, levels)):
         return Cue(
             "was", stamp, advice=f"{level!r} is not a level. Name one of {', '.join(levels)}."
         )
     if level in levels and (verb == "was" or (is_timed and _closest(verb, ["was"], 0.6))):
         return Cue("was", stamp, level, advice=f"Write `was {level} duration=20`.")
+    if stem.startswith("was") and stem[3:] in levels:
+        return Cue("was", stamp, stem[3:], advice=f"Write `was {stem[3:]} duration=20`.")
+    if verb == "unlearn":
+        return Cue("unlearn", stamp, advice="Write `unlearn`, or `unlearn all`.")
     meant = _closest(stem, [*_MISTYPABLE, *(levels if is_timed else ())])
     if meant == "baseline" or meant in levels:
         return Cue("open", stamp, meant, advice=f"Write `{meant}`, or `{meant} duration=20`.")

@@ -71,8 +71,11 @@ class Levels:
 
     def match(self, name: str) -> str | None:
         """The level of this name, or else of the same rank: `low` for `easy`."""
-        alike = (x for x in self.names if name in RANKS and RANKS.get(x) == RANKS[name])
-        return name if name in self.names else next(alike, None)
+        if name in self.names or name not in RANKS:
+            return name if name in self.names else None
+        wrong_side = self.low if RANKS[name] == HARD else ()  # as `hard` is, below `harder`
+        alike = (x for x in self.names if RANKS.get(x) == RANKS[name] and x not in wrong_side)
+        return next(alike, None)
 
     def load_of(self, name: str) -> float:
         """Also of a standard level that was not calibrated."""
@@ -89,14 +92,30 @@ def _in_order(found: Collection[str], listed: Sequence[str]) -> tuple[str, ...]:
     rests = [name for name in known if RANKS[name] == REST]
     work = known[len(rests) :]
     ranks = {RANKS[name] for name in work}
+    stated = (*rests, *(name for name in names if name not in rests))
+    is_stated = {*own, *work} <= set(listed) and [x for x in names if x in work] == work
+    if own and work and "low" not in work and "high" not in work:
+        # `hard, simple` is listed against its rank, and in doubt; `hard, harder` is not.
+        is_against = (
+            stated[len(rests)] in work
+            if ranks == {HARD}
+            else ranks == {EASY} and stated[-1] in work
+        )
+        if is_stated and (not is_against or all(work[0][:3] in name for name in own)):
+            return stated
+        if is_stated:
+            raise PbciError(
+                f"The order of the levels {', '.join(names)} is unclear. With --label, call the "
+                "easier one low and the harder one high."
+            )
     if ranks == {EASY} and own:
         return (*known, *own)
     if ranks <= {HARD} or not own:
         is_clear = len({RANKS.get(name, name) for name in names}) > 1
         if is_clear or set(names) <= set(listed):
             return (*rests, *own, *work)
-    elif {*own, *work} <= set(listed) and [name for name in names if name in work] == work:
-        return (*rests, *(name for name in names if name not in rests))
+    elif is_stated:
+        return stated
     raise PbciError(
         f"The order of the levels {', '.join(names)} is unclear. Name each with --label, from the "
         f"lowest load to the highest; for a marker that has its level's name, --label {names[-1]}="

@@ -74,6 +74,11 @@ def test_a_duration_is_obeyed_as_people_write_it(text):
         ("hihg duration=20", "`high duration=20`"),
         ("unlearn all=1", "`unlearn all`"),
         ("unlearn_all", "`unlearn all`"),
+        ("high 20s", "`high duration=20`"),
+        ("high dur=20", "`high duration=20`"),
+        ("was hihg", "not a level"),
+        ("washigh duration=20", "`was high duration=20`"),
+        ("unlearn last", "`unlearn`"),
         ("chekc", "`check`"),
     ],
 )
@@ -85,7 +90,16 @@ def test_what_is_nearly_a_command_is_answered(text, advice):
 
 @pytest.mark.parametrize(
     "text",
-    ["checkpoint", "reset", "S 12", "note baseline", "note high/end", "Note: was high duration=9"],
+    [
+        "checkpoint",
+        "reset",
+        "S 12",
+        "high/1 (ignored)",
+        "baseline2 condition=1",
+        "note baseline",
+        "note high/end",
+        "Note: was high duration=9",
+    ],
 )
 def test_other_markers_and_notes_ask_for_nothing(text):
     assert read_cue(Marker(0, text)) is None

@@ -9,6 +9,8 @@ from pbci.levels import Levels
     [
         ("hard easy", "", "easy=0 hard=1"),
         ("low hard", "", "low=0 hard=1"),
+        ("hard harder", "", "hard=0 harder=1"),
+        ("easiest easy", "", "easiest=0 easy=1"),
         ("high count", "", "count=0 high=1"),
         ("count", "low", "low=0 count=1"),
         ("", "high low rest", "rest=0 low=0 high=1"),
@@ -26,7 +28,8 @@ def test_order_and_loads(listed, others, expected):
 
 
 @pytest.mark.parametrize(
-    ("listed", "others"), [("count", "low high"), ("high count low", ""), ("", "high hard")]
+    ("listed", "others"),
+    [("count", "low high"), ("high count low", ""), ("", "high hard"), ("hard simple", "")],
 )
 def test_an_unclear_order_is_asked_for(listed, others):
     with pytest.raises(PbciError, match=r"unclear.*--label"):

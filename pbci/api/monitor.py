@@ -1,7 +1,6 @@
 """Live scores for a program that has the samples itself."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -99,7 +98,8 @@ class Monitor:
         self._layout = LiveLayout(model_options(model, options))
         self._count = 0  # of the samples pushed
         self._next_stamp = 0.0
-        self._last_time, self._stuck = np.nan, 0  # and how many samples have had it
+        self._last_time, self._stuck = np.nan, 0  # and for how many samples it has not advanced
+        self._was_still = False
         self._early: list[str] = []  # markers that wait for the first sample's time
         self._messages: list[OperatorMessage] = []  # of the last push
         self._accept(self._info)
@@ -215,14 +215,14 @@ class Monitor:
 
     def _refuse_stuck(self, stamps: Array) -> None:
         """Chunks may share one time, as from a driver that stamps each burst, but not for long."""
-        is_same = stamps == self._last_time
-        self._stuck = (
-            self._stuck + len(stamps) if is_same.all() else int(np.sum(stamps == stamps[-1]))
-        )
-        self._last_time = float(stamps[-1])
+        is_still = stamps[-1] <= self._last_time
+        same = int(np.sum(stamps == stamps[-1]))
+        # One step back is a clock that was reset, so only the samples of further ones count.
+        self._stuck = self._stuck + (len(stamps) if self._was_still else same) if is_still else same
+        self._last_time, self._was_still = float(stamps[-1]), bool(is_still)
         if self._stuck > _STUCK_SECONDS * self._info.rate:
             raise PbciError(
-                f"times has been {self._last_time:g} for {self._stuck} samples. Give each sample's "
+                f"times has not advanced for {self._stuck} samples. Give each sample's "
                 "time in seconds, or leave times out."
             )
 
@@ -252,10 +252,12 @@ def _numbers(values: ArrayLike, kind: DTypeLike, name: str) -> Array:
 def _marker_text(marker: object) -> str:
     if isinstance(marker, bytes):
         return marker.decode(errors="replace")
-    if isinstance(marker, list | tuple | np.ndarray) and np.ndim(marker):
+    if isinstance(marker, tuple) and marker and isinstance(marker[0], list):
+        return _marker_text(marker[0])  # pylsl's sample, with its stamp
+    if isinstance(marker, list | tuple) or (isinstance(marker, np.ndarray) and marker.ndim):
         return "/".join(filter(None, map(_marker_text, marker)))
-    if isinstance(marker, Real) and not isinstance(marker, bool):
-        return f"{float(marker):.15g}"
-    if not isinstance(marker, str | np.ndarray):
+    if isinstance(marker, float):
+        return f"{marker:.15g}"
+    if marker is None:
         raise PbciError(f"The marker is {marker!r}. Give its text, such as 'baseline'.")
     return str(marker)

@@ -11,6 +11,7 @@ import numpy as np
 from pbci.calibration.behaviour import judge_behaviour
 from pbci.calibration.cross_validation import cross_decide
 from pbci.calibration.epochs import Progress, Rejections, collect_windows, ignore_progress
+from pbci.calibration.joining import joined
 from pbci.calibration.labels import Labelling
 from pbci.calibration.transfer import TaskTransfer, hold_out_tasks
 from pbci.calibration.verdict import NEEDS_ANCHOR, is_eeg, judge, nuisance_warnings, signal_warnings
@@ -46,6 +47,7 @@ def calibrate(
 ) -> FitResult:
     labelling = labelling or Labelling()
     refuse_copies(recordings)
+    recordings = joined(list(recordings))
     shared = common_montage(recordings)
     method = make_pipeline(pipeline, shared, options or {})
     windows, rejections = collect_windows(method, recordings, labelling, progress)

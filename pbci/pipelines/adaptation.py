@@ -68,6 +68,12 @@ class Adaptation:
         return agreement_of(sides)
 
     @property
+    def was_contradicted(self) -> bool:
+        """By the last check that graded anything: one that was stopped at once clears nothing."""
+        graded = (each.check for each in self.blocks if each.right is not None)
+        return replace(self, check=max(graded, default=0)).agreement["status"] == "contradicted"
+
+    @property
     def has_seen_both_sides(self) -> bool:
         """In this check. Blocks before that would grade a model that the check has replaced."""
         loads = [each.examples.load for each in self._of_check]
@@ -79,9 +85,15 @@ class Adaptation:
 
     def with_step(self, step: Baseline | Learnt) -> Self:
         steps = (*self.steps, step)
-        oldest = next((each for each in steps if isinstance(each, Learnt)), None)
-        is_full = sum(isinstance(each, Learnt) for each in steps) > MOST_BLOCKS
-        return self._with([each for each in steps if not (is_full and each is oldest)])
+        blocks = [each for each in steps if isinstance(each, Learnt)]
+        if len(blocks) <= MOST_BLOCKS:
+            return self._with(list(steps))
+        # The last block of a side stays, since the anchor rests on it.
+        sides = [np.sign(each.examples.load - 0.5) for each in blocks]
+        oldest = next(
+            each for each, side in zip(blocks, sides, strict=True) if sides.count(side) > 1
+        )
+        return self._with([each for each in steps if each is not oldest])
 
     def without(self, *blocks: Learnt) -> Self:
         return self._with([step for step in self.steps if not any(step is x for x in blocks)])

@@ -226,8 +226,12 @@ class Scorer(ABC):
         shift = float(self.arrays.get("shift", 0.0))
         means = np.array([block.kept["decision"].mean() for block in blocks]) - shift
         loads = np.array([block.load for block in blocks])
-        believed = believable(means, loads)
-        shift += boundary_shift(means[believed], loads[believed])
+        if blocks[0].was_unfamiliar and loads.min() < 0.5 < loads.max():
+            # The model had no anchor, so its old boundary counts for nothing.
+            shift += float(np.median(means[loads < 0.5]) + np.median(means[loads > 0.5])) / 2
+        else:
+            believed = believable(means, loads)
+            shift += boundary_shift(means[believed], loads[believed])
         return self.arrays | {"shift": np.array(shift)}
 
     def classify(self, observed: Arrays) -> Array | None:

@@ -99,11 +99,12 @@ class Scoring:
         except PbciError as error:
             self.problems.append(error)
             return
-        try:
-            for change in changes:
+        for change in changes:
+            try:
                 self._obey(change)
-        except PbciError as error:
-            self.problems.append(not_used(marker, error))
+            except PbciError as error:
+                self._reader.retract(change)
+                self.problems.append(not_used(marker, error))
 
     def refined_model(self) -> Model | None:
         if not self.adaptation.blocks:
@@ -111,7 +112,7 @@ class Scoring:
         validation = self._model.validation
         warnings = tuple(dict.fromkeys([*validation.warnings, _REFINED]))
         validation = validation.model_copy(update={"warnings": warnings})
-        if self.adaptation.agreement["status"] == "contradicted":
+        if self.adaptation.was_contradicted:
             validation = validation.model_copy(update={"verdict": "weak", "advice": _CONTRADICTED})
         arrays, needs_anchor = self._scorer.arrays, self._lacks_anchor
         return replace(self._model, arrays=arrays, validation=validation, needs_anchor=needs_anchor)

@@ -231,6 +231,9 @@ def test_a_monitor_refuses_times_that_do_not_advance(calibration, folder):
     with pytest.raises(pbci.PbciError, match="leave times out"):
         for start in range(0, 640, 32):
             monitor.push(data[:, start : start + 32], np.full(32, 7.0))
+    restarting = pbci.Monitor(calibration, 128)
+    with pytest.raises(pbci.PbciError, match="has not advanced"):
+        [restarting.push(chunk, np.arange(32) / 128) for chunk in np.split(data[:, :640], 20, 1)]
     with pytest.raises(pbci.PbciError, match="no array of numbers"):
         monitor.push([["a"]] * 4)
 

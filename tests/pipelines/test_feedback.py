@@ -16,6 +16,7 @@ from pbci.levels import Levels
 from pbci.monitor import Monitor, play
 from pbci.pipelines.adaptation import MOST_BLOCKS, Adaptation, Baseline, Learnt
 from pbci.pipelines.agreement import agreement_of
+from pbci.pipelines.base import Examples
 from pbci.pipelines.boundary import believable, boundary_shift
 from pbci.pipelines.recent_windows import RecentWindows
 from tests.support import column
@@ -114,8 +115,10 @@ def test_blocks_are_graded_once_the_model_has_seen_both_sides(model):
     right = run(model, sitting(), told(CHECK))[0].agreement
     assert (right["status"], right["blocks"]) == ("confirmed", 2)
     assert right["interval"][0] < right["accuracy"] <= right["interval"][1]
-    monitor = run(model, sitting(), told(["rest", "high", "high", "rest"]))[0]
-    assert monitor.refined_model().validation.verdict == "weak"
+    wrong = told(["rest", "high", "high", "rest"])
+    stopped_at_once = run(model, sitting(), [*wrong, Marker(61, "check")])[0]
+    assert stopped_at_once.refined_model().validation.verdict == "weak"
+    monitor = run(model, sitting(), wrong)[0]
     assert (monitor.agreement["status"], monitor.agreement["blocks"]) == ("contradicted", 2)
 
 
@@ -206,3 +209,24 @@ def test_no_anchor_no_score(model, markers):
     assert not (monitor.learnt and monitor.refined_model().needs_anchor)
     old = play(Monitor(group, update_rate=1, score_unanchored=True), replace(sitting(), markers=()))
     np.testing.assert_array_equal(column(list(old), "workload"), run(model, sitting())[1])
+
+
+def test_a_refused_was_leaves_its_seconds_to_the_corrected_one(model):
+    markers = [Marker(15, "was rest duration=2"), Marker(15, "was rest duration=15")]
+    assert run(model, replace(sitting(), samples=sitting().samples[:2500]), markers)[0].learnt == 1
+
+
+def test_a_run_of_one_side_does_not_push_the_anchor_out():
+    adaptation = Adaptation()
+    for n, load in enumerate([0, *[1] * MOST_BLOCKS]):
+        block = Block("high" if load else "rest", 10 * n, 10 * n + 10)
+        adaptation = adaptation.with_step(Learnt(Examples(load, {}), block, n, None, 0))
+    assert (adaptation.anchor[0], len(adaptation.blocks)) == ("check", MOST_BLOCKS)
+
+
+@pytest.mark.slow
+def test_a_check_anchors_any_group_model_wholly(calibration_recording):
+    other = calibrate([calibration_recording], "channel-lda").model
+    far = {"boundary": other.arrays["boundary"] + 40 / other.arrays["gain"]}
+    group = replace(other, arrays=other.arrays | far, needs_anchor=True)
+    assert accuracy(run(group, sitting(), told(CHECK[:2]))[1]) >= 0.9

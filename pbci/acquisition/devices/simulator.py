@@ -25,7 +25,7 @@ LOADS |= {"easy": LOADS["low"], "hard": LOADS["high"]}
 
 # How far theta has risen, alpha has fallen and beta has risen at rest, in easy and in hard work.
 _WORK = (0, LOADS["low"], 1)
-_COURSES = [(0, 0.3, 1), (0, 1.05, 1), (0, 1, 0)]
+_COURSES = [(0, 0.2, 1), (0, 0.95, 1), (0, 1, 0)]
 _BACKGROUND_SOURCES = 40
 _BLINK_SECONDS = 0.3
 

@@ -234,7 +234,9 @@ class CalibrationJob:
             self._newest_marker = marker.stamp
 
     def score(self, score: Score) -> None:
-        with self.session() as session:
+        with self._recording() as session:
+            if self._is_own:
+                self._recorder.score(score)
             had_signal, self._has_signal = self._has_signal, score["reason"] != "no_signal"
             is_poor = self._has_signal and self.operator.monitor.is_signal_poor
             self._poor_since = min(self._poor_since, score["t"]) if is_poor else math.inf

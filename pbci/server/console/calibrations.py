@@ -56,7 +56,7 @@ class Calibrations:
                 run = validate(stored, Run, "The calibration under way")
                 self._add(CalibrationJob(sittings, run, self._name_of, is_resumed=True))
             except PbciError as error:
-                sittings.calibration = None
+                sittings.set_calibration(None, sittings.operator.sitting.id)
                 sittings.notice = f"{error} Its recording is in {sittings.folder}."
 
     def end_those_of_past_sittings(self) -> None:

@@ -32,8 +32,8 @@ class CheckPlan:
 def plan_check(model: Model, name: str | None, data_dir: Path) -> CheckPlan:
     """Of the named protocol; else of the model's own, or of one with the same contrast."""
     levels, own = model.levels, None if name else _own_protocol(model)
-    knows_work = "low" in levels.low or "easy" in levels.low
-    protocol = own or find_protocol(name or (RECOMMENDED if knows_work else DEFAULT), data_dir)
+    alike = RECOMMENDED if levels.separates_work else DEFAULT
+    protocol = own or find_protocol(name or alike, data_dir)
     if protocol.is_external:
         raise PbciError(
             f"pbci cannot show the task of {name!r}. Choose another, or let that task send "

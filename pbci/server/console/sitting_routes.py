@@ -81,7 +81,8 @@ def sitting_routes(calibrations: Calibrations, reports: worker.Reports) -> APIRo
         for name, operator in service.operators.items():
             if code in (operator.sitting.participant, operator.sitting.origin.participant):
                 raise HTTPException(
-                    409, f"{code}, or their model, is in a sitting at {name}. End that first."
+                    409,
+                    f"{code}, or their model, is in use at {name}. End that first.",
                 )
         calibrations.forget(code)
         participants.delete_participant(folders, code)

@@ -29,18 +29,21 @@ def fit(recordings: list[str], protocol: dict[str, Any], out: str) -> None:
 
     from pbci.acquisition.loading import load_recording
     from pbci.calibration.fitting import calibrate
-    from pbci.calibration.joining import joined
     from pbci.calibration.labels import Labelling
     from pbci.calibration.model_file import save_model
     from pbci.calibration.protocols.spec import Protocol
     from pbci.calibration.report.html import write_report
 
     paths, spec = _readable(recordings), Protocol.model_validate(protocol)
-    loaded = joined([load_recording(path) for path in paths])
+    loaded = [load_recording(path) for path in paths]
     calibration = calibrate(loaded, spec.pipeline, spec.options, Labelling.parse(spec.label_pairs))
     calibration = replace(calibration, model=replace(calibration.model, protocol=protocol))
     save_model(calibration.model, Path(out))
-    write_report(calibration, Path(out).with_suffix(".html"), [each.info.name for each in loaded])
+    write_report(
+        calibration,
+        Path(out).with_suffix(".html"),
+        [each.info.name for each in calibration.recordings],
+    )
 
 
 def report(recordings: list[str], page: str, table: str) -> None:

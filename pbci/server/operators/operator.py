@@ -80,7 +80,6 @@ class Operator:
         self._calls = CallQueue(self.name, self._wake)
         self._freshness, self._bursts = Freshness(), Bursts()
         self._last_current = self._last_score = self._last_progress = time.monotonic()
-        self._early_markers: list[str] = []
         self._has_started = self._is_stopping = False
         self._stopped = threading.Event()
 
@@ -132,10 +131,6 @@ class Operator:
 
         return self.call(add)
 
-    def mark_when_live(self, text: str) -> None:
-        """Add a marker at the next sample, on whatever clock that comes."""
-        self.call(lambda: self._early_markers.append(text))
-
     def use_model(
         self, model: Model | None, origin: Origin | None = None, sitting: str | None = None
     ) -> Future[None]:
@@ -162,7 +157,6 @@ class Operator:
             self.restore(sitting)
             for sink in ending:
                 self._sinks.drop(sink)
-            self._early_markers.clear()
             self._attach(beginning)
             self.problems.end("recording_stopped")
             if self._frontend:
@@ -211,9 +205,14 @@ class Operator:
         return bool(self._events or self._seconds)
 
     def _attach(self, sink: Sink) -> None:
-        if self.info:
-            sink.start(self.info)
         self._sinks.add(sink)
+        try:
+            if self.info:
+                sink.start(self.info)
+        except Exception as error:
+            self._sinks.drop(sink)
+            self.problems.fail(error)
+            raise
 
     def _wake(self) -> None:
         SCHEDULER.wake(self._step)
@@ -302,8 +301,6 @@ class Operator:
         assert self.info
         self._seconds.extend(chunk.split(math.ceil(self.info.rate)))
         self.samples_received += len(chunk)
-        while self._early_markers:
-            self._handle(Marker(float(chunk.stamps[0]), self._early_markers.pop(0)))
         self._freshness.arrived(float(chunk.stamps[-1]), self._reader.arrival)
         self._check_bursts(self._reader.arrival)
 

@@ -28,6 +28,12 @@ class ModelStore:
 
     def __init__(self, folders: Folders, operator: Operator, given: Found | None) -> None:
         self._folders, self._operator, self._given = folders, operator, given
+        self.group: str | None = None  # the id of the last group model that was chosen here
+
+    def note_group(self) -> None:
+        sitting = self._operator.sitting
+        if sitting.model and sitting.model.needs_anchor and not sitting.origin.participant:
+            self.group = sitting.origin.id
 
     def entries(self) -> list[dict[str, Any]]:
         """Newest first. No other participant's is listed, unless it was chosen."""
@@ -57,13 +63,17 @@ class ModelStore:
         """For a new sitting, best first: their own usable model, one that is for all, their own."""
         own = stored_models(self._folders.of(participant, ""), participant) if participant else []
         usable = [entry for entry in own if entry["verdict"] == "usable"]
-        in_use = self._in_use()
-        group = in_use if in_use and in_use[0].needs_anchor and not in_use[1].participant else None
+        self.note_group()
+        group = self.find(self.group, None) if self.group else None
+        is_anothers = (
+            participant and self._given and self._given[1].participant not in (None, participant)
+        )
+        given = None if is_anothers else self._given
 
         def newest(entries: list[dict[str, Any]]) -> Found | None:
             return self.find(entries[0]["id"], participant) if entries else None
 
-        return list(filter(None, [newest(usable), group, self._given, newest(own)]))
+        return list(filter(None, [newest(usable), group, given, newest(own)]))
 
     def save_refined(self) -> dict[str, Any] | None:
         """The new model's entry; None if nothing has been learnt. The one in use stays in use."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pbci.acquisition.clock import local_clock
-from pbci.cues import read_cue
+from pbci.cues import opens_condition, read_cue
 from pbci.datatypes import Chunk, Marker, StreamInfo
 from pbci.messages import Score
 from pbci.recordings.recorder import Recorder
@@ -18,11 +18,16 @@ _COLUMNS = ("time", "t", "workload", "sustained", "state", "quality", "reason")
 
 
 class Recording:
-    """A Recorder that knows whether its operator still feeds it."""
+    """A Recorder that knows whether its operator still feeds it.
 
-    def __init__(self, recorder: Recorder, changed: Callable[[], None]) -> None:
-        self.recorder, self._changed = recorder, changed
-        self.samples, self.marker, self.score = recorder.samples, recorder.marker, recorder.score
+    If it begins within a condition, it opens with that `condition`'s marker.
+    """
+
+    def __init__(
+        self, recorder: Recorder, changed: Callable[[], None], condition: str | None
+    ) -> None:
+        self.recorder, self._changed, self._condition = recorder, changed, condition
+        self.marker, self.score = recorder.marker, recorder.score
         self.started = time.monotonic()
         self.is_attached = True
         self._closer = threading.Thread(target=recorder.close, name="pbci-recording")
@@ -30,6 +35,12 @@ class Recording:
     def start(self, info: StreamInfo) -> None:
         self.recorder.start(info)
         self._changed()
+
+    def samples(self, chunk: Chunk) -> None:
+        if condition := self._condition:
+            self._condition = None
+            self.recorder.marker(Marker(float(chunk.stamps[0]), condition))
+        self.recorder.samples(chunk)
 
     def close(self) -> None:
         self._closer.start()  # not on the operators' thread, so that no score waits for the disk
@@ -62,10 +73,9 @@ class History:
         offset = marker.stamp - near["lsl_time"]
         when = {"time": min(near["time"] + offset, now["time"]), "t": round(near["t"] + offset, 4)}
         self._markers.append(when | {"text": marker.text})
-        cue, is_condition = read_cue(marker), marker.parse()[1].get("condition") == 1
-        if is_condition or (
-            self.condition and cue and cue.action in ("open", "end", "discard", "check")
-        ):
+        cue, is_condition = read_cue(marker), opens_condition(marker)
+        is_end = cue and not cue.advice and cue.action in ("open", "end", "discard", "check")
+        if is_condition or (self.condition and is_end):
             self.condition = marker.text if is_condition else None
             self._changed()
 

@@ -50,7 +50,7 @@ class Sittings:
         self.operator, self._setup, self._changed = operator, setup, changed
         self.models = ModelStore(setup.folders, operator, setup.given)
         self.notice: str | None = None  # what became of the sitting from before the start
-        self.calibration: dict[str, Any] | None = None  # under way, as its job stores it
+        self._calibrations: dict[str, dict[str, Any] | None] = {}  # by sitting
         self.recording: Recording | None = None  # the last that a request started
         self._standing: Recording | None = None
         self._recordings: list[Recorder] = []
@@ -72,6 +72,11 @@ class Sittings:
     def folder(self) -> Path:
         return self._setup.folders.of(self.operator.sitting.participant, self.operator.name)
 
+    @property
+    def calibration(self) -> dict[str, Any] | None:
+        """The one under way, as its job stores it."""
+        return self._calibrations.get(self.operator.sitting.id)
+
     def begin(self, participant: str | None, chosen: Found | None = None) -> None:
         """End the sitting under way. A chosen model that does not fit changes nothing."""
         operator = self.operator
@@ -92,8 +97,12 @@ class Sittings:
                     logger.warning("%s: %s is not used. %s", operator.name, found[1].id, error)
             self._close_recordings()
             self.history, self._earlier, self._recordings = history, Activity(), []
-            self.notice = self.calibration = self.recording = self._standing = None
-            self._keep_recording()
+            self.notice = self.recording = self._standing = None
+            self._calibrations = {}
+            try:
+                self._keep_recording()
+            except PbciError as error:
+                operator.problems.fail(error)
             self.save()  # now, or a crash would bring the last participant back
 
     def start_recording(self, title: str | None) -> None:
@@ -103,7 +112,6 @@ class Sittings:
             recording = self._record(self.folder, name)
             self.operator.result_of(self.operator.attach(recording))
             self.recording = recording
-            self._mark_condition()
             self.operator.problems.end("recording_stopped")
             self.save()
 
@@ -119,12 +127,12 @@ class Sittings:
 
     def set_calibration(self, stored: dict[str, Any] | None, sitting: str) -> None:
         """From any thread."""
-        if sitting == self.operator.sitting.id:
-            self.calibration = stored
-            self._changed()
+        self._calibrations[sitting] = stored
+        self._changed()
 
     def save(self, *, was_stopped: bool = False) -> None:
         with self._lock:
+            self.models.note_group()
             state = replace(self._state(), was_stopped=was_stopped)
             if state == self._saved or not self._file:
                 return
@@ -180,7 +188,8 @@ class Sittings:
             self.history.condition,
         )
         sitting = self.operator.sitting
-        return State(sitting, activity, self._setup.key, sitting.thresholds != self._thresholds)
+        has_own_thresholds, group = sitting.thresholds != self._thresholds, self.models.group
+        return State(sitting, activity, self._setup.key, has_own_thresholds, group_model=group)
 
     def _note(self, state: State) -> None:
         if state.sitting.participant and self._file:
@@ -234,7 +243,8 @@ class Sittings:
             self.operator.restore(sitting)
         except Exception as error:
             raise file.set_aside(error) from error
-        self._earlier, self.calibration = activity, activity.calibration
+        self._earlier, self.models.group = activity, state.group_model
+        self.set_calibration(activity.calibration, sitting.id)
         self.history.condition = activity.condition
         if first := activity.recording:
             try:
@@ -242,7 +252,6 @@ class Sittings:
                 self.operator.attach(self.recording)
             except PbciError as error:
                 self.operator.problems.fail(error)
-        self._mark_condition()
         return f"{whose} goes on after a restart." if has_content else None
 
     def _keep_recording(self) -> None:
@@ -263,12 +272,7 @@ class Sittings:
         name = name or self.operator.sitting.participant or self.operator.name
         recorder = Recorder(folder, name, lambda: self.operator.sitting.context, earlier)
         self._recordings.append(recorder)
-        return Recording(recorder, self._changed)
-
-    def _mark_condition(self) -> None:
-        """A file that begins within a condition has to say so itself."""
-        if self.history.condition:
-            self.operator.mark_when_live(self.history.condition)
+        return Recording(recorder, self._changed, self.history.condition)
 
     def _close_recordings(self) -> None:
         for recording in filter(None, [self.recording, self._standing]):

@@ -44,6 +44,7 @@ class State:
     setup: str = ""  # of the source and the model that the operator was started with
     has_own_thresholds: bool = False
     was_stopped: bool = False  # in order, and not by a crash
+    group_model: str | None = None  # the id of one that serves each sitting
 
 
 class StateFile:
@@ -135,7 +136,7 @@ class StateFile:
             **header["sitting"],
         )
         activity = header["activity"] | {"recordings": tuple(header["activity"]["recordings"])}
-        flags = header["has_own_thresholds"], header["was_stopped"]
+        flags = header["has_own_thresholds"], header["was_stopped"], header.get("group_model")
         return State(sitting, Activity(**activity), header["setup"], *flags)
 
     def _model_path(self, digest: str) -> Path:

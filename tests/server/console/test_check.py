@@ -53,7 +53,7 @@ def test_without_a_task_to_show_the_check_offers_another_in_the_models_levels(
     protocol, model, tmp_path
 ):
     model = replace(model, protocol=protocol, levels=Levels.evenly(["cruise", "landing"]))
-    for name, title in ((None, "subtraction"), ("span", "span")):
+    for name, title in ((None, "easy and hard"), ("span", "span")):
         plan = plan_check(model, name, tmp_path)
         assert not plan.own_task
         assert title in plan.title

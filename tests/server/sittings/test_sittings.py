@@ -107,6 +107,16 @@ def test_nothing_of_one_sitting_reaches_the_next(lab, tmp_path, model):
     assert not list(tmp_path.rglob("P01*"))
 
 
+def test_a_group_model_serves_everyone_who_has_none_of_their_own(lab, tmp_path, model):
+    store(tmp_path / "participants" / "P02", model, "own")
+    store(tmp_path / "operators" / "default", replace(model, needs_anchor=True), "group")
+    with lab(None) as http:
+        http.put(f"{OPERATOR}/model", json={"id": "group"}).raise_for_status()
+        found = [begin(http, code).json() for code in ("P01", "P02", "P03")]
+    assert [each["model"]["id"] for each in found] == ["group", "own", "group"]
+    assert found[-1]["anchor"] is None
+
+
 @pytest.mark.parametrize(
     ("code", "crashes", "then", "notice"),
     [

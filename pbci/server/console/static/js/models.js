@@ -23,9 +23,9 @@ export function watchModels(feed, signal, show) {
 
 /** Gives null if the user would rather keep what the model in use has learnt. */
 export async function useModel(operator, id) {
-  const { learnt, model } = live.feeds.get(operator).about;
-  const question = `Switch, and forget the ${count(learnt, "block")} learnt in this sitting? A refined model that you saved stays.`;
-  return learnt && id !== model?.id && !confirm(question) ? null : request("PUT", path`operators/${operator}/model`, { id });
+  const { learnt, model, anchor } = live.feeds.get(operator).about;
+  const question = `Switch, and forget ${learnt ? `the ${count(learnt, "block")} learnt in this sitting` : "the baseline"}? A refined model that you saved stays.`;
+  return (learnt || anchor?.kind === "baseline") && id !== model?.id && !confirm(question) ? null : request("PUT", path`operators/${operator}/model`, { id });
 }
 
 export const saveRefinedModel = (operator) => request("POST", path`operators/${operator}/models`).finally(() => saves++);
