@@ -57,9 +57,9 @@ def test_the_verdict_says_what_was_shown(tmp_path):
 
 
 @pytest.mark.slow
-def test_rest_against_a_task_calls_easy_work_high_and_says_so():
-    model = calibrate([record(level for level in ROUNDS if level != "low")]).model
-    assert read_as_high(model)[1] > 0.6
+def test_rest_against_a_task_calls_easy_work_high_and_says_so(model):
+    easy = SimulatedOperator(rate=128, seed=5).record([("low", 45)])
+    assert np.mean(workloads(model, easy, 1)[5:] > 0.5) > 0.6
     assert "only tells rest from work" in summarize(model)
 
 
