@@ -24,6 +24,7 @@ from pbci.pipelines import PIPELINES
 
 _SETTLING_SECONDS = 5.0
 _OF_NO_USE = 0.6
+_SURE_AT_ONCE = 0.95
 
 
 @dataclass(frozen=True)
@@ -123,11 +124,21 @@ def print_check_status(data: Path, pipeline: str, options: dict[str, str]) -> No
         )
     for case in rest_alone(data):
         model = calibrate(case.calibration, pipeline, options).model
-        for recording, blocks in product(case.monitoring, (4, 10)):
-            told = [m for m in recording.markers if m.text.startswith("was ")][:blocks]
-            monitor = Monitor(model, update_rate=1)
-            list(play(monitor, replace(recording, markers=tuple(told))))
-            note(f"Rest alone, labelled as {blocks} blocks", monitor)
+        for recording in case.monitoring:
+            told = [m for m in recording.markers if m.text.startswith("was ")]
+            has_stopped = False
+            for blocks in (4, 6, 8, 10):
+                monitor = Monitor(model, update_rate=1)
+                list(play(monitor, replace(recording, markers=tuple(told[:blocks]))))
+                if blocks in (4, 10):
+                    note(f"Rest alone, labelled as {blocks} blocks", monitor)
+                agreement = monitor.agreement  # and the rule of the page's check:
+                is_clear = blocks > 4 or (agreement["accuracy"] or 0) >= _SURE_AT_ONCE
+                if not has_stopped and (
+                    blocks == 10 or (is_clear and agreement["status"] != "unchecked")
+                ):
+                    has_stopped = True
+                    note("Rest alone, until the page would stop", monitor)
     print(f"\n|`check-status`, `{pipeline}`|Cases|`confirmed`|`contradicted`|\n|-|-|-|-|")
     for row, statuses in sorted(found.items()):
         shares = (statuses.count(each) / len(statuses) for each in ("confirmed", "contradicted"))

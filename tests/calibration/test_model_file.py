@@ -3,12 +3,15 @@ import json
 import os
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pbci import PbciError
+from pbci.acquisition.devices.simulator import SimulatedOperator
 from pbci.calibration.model_file import load_model, save_model
+from tests.support import workloads
 
 
 def rewritten(source, target, change):
@@ -74,3 +77,12 @@ def test_failed_save_leaves_the_old_model_and_nothing_else(model, tmp_path):
         save_model(replace(model, arrays={"bad": np.array([print])}), path)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_format_3_keeps_its_levels_and_its_scores():
+    folder = Path(__file__).parents[1] / "fixtures" / "riemann-3"
+    model = load_model(folder / "simulated.pbci")
+    assert model.describe()["contrast"] == {"low": ["rest", "low"], "high": ["high"]}
+    operator = SimulatedOperator(model.pipeline.montage.channels, 128, seed=5)
+    found = workloads(model, operator.record([("rest", 10), ("high", 10)]), 1)[5:]
+    assert found == pytest.approx(json.loads((folder / "workloads.json").read_text()), abs=1e-3)

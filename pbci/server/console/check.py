@@ -19,7 +19,7 @@ _FIRST_BLOCKS = 4
 
 @dataclass(frozen=True)
 class CheckPlan:
-    """The further blocks are played two at a time, for as long as the status is `unchecked`."""
+    """The further blocks are played two at a time, until the result is clear."""
 
     title: str
     own_task: bool

@@ -15,6 +15,7 @@ const CUE_SECONDS = 3;
 const LATEST_MARKER_SECONDS = 1; // a `was` counts back from its arrival
 const RESULT_TIMEOUT_SECONDS = 5;
 const SIMULATED_LOADS = { rest: 0, low: 0.15, medium: 0.55, high: 1 };
+const SURE_AT_ONCE = 0.95;
 const UNGRADED = { status: "unchecked", blocks: 0 };
 
 /** Sends markers, and waits until the signal has reached them. Gives the agreement as it then is. */
@@ -33,7 +34,10 @@ function checkMarkers(feed) {
   };
 }
 
-/** Goes on in pairs until the status is decided. A block that is cut short gets no marker. */
+/** Two graded blocks are often right, or wrong, by chance. */
+const isClear = ({ status, blocks, accuracy }) => status !== "unchecked" && (blocks > 2 || accuracy >= SURE_AT_ONCE);
+
+/** Goes on in pairs until the result is clear. A block that is cut short gets no marker. */
 async function play(feed, plan, leaving) {
   const [blocks, texts] = [[...plan.blocks, ...plan.further_blocks], [...plan.markers, ...plan.further_markers]];
   const loadBefore = await simulatedLoad(feed.about.id);
@@ -50,7 +54,7 @@ async function play(feed, plan, leaving) {
       if (pageTime() - end > LATEST_MARKER_SECONDS) return;
       await markers.send(texts[labelled]);
       labelled += 1;
-      if (labelled === planned && planned < blocks.length && (await markers.agreement()).status === "unchecked") planned += 2;
+      if (labelled === planned && planned < blocks.length && !isClear(await markers.agreement())) planned += 2;
     }
   }).finally(() => Promise.all([simulate(loadBefore), sendMarker(feed, "end").catch(() => {})]));
   return { labelled, planned, agreement: await markers.agreement() };
@@ -127,7 +131,7 @@ function introduction({ own_task: isOwn, blocks }, steps, choice, onclick) {
 
 function advice({ status, blocks }, isWhole) {
   if (status === "confirmed") {
-    const limit = blocks < 4 ? " Two graded blocks show that the model works, but not how well, and about one such check in eight passes by chance." : "";
+    const limit = blocks < 4 ? " That rests on two graded blocks: they do not show how well it works, and can be right by chance." : "";
     return `Once it was adjusted to today's signal, the model's scores matched the task. It is ready.${limit}`;
   }
   if (status === "contradicted") {
