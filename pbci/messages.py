@@ -155,7 +155,7 @@ class MarkerSeen(Event):
 
 
 class Fault(Event):
-    """Something went wrong with this operator. The service goes on."""
+    """Something went wrong with this operator; `code` says what kind. The service goes on."""
 
     type: Literal["error"]
     message: str
@@ -163,6 +163,8 @@ class Fault(Event):
 
 
 class StreamSummary(TypedDict):
+    """An operator's EEG stream. `left_out` names the channels that are not used."""
+
     name: str
     rate: float
     channels: list[str]
@@ -239,7 +241,13 @@ class AnchorSummary(TypedDict):
 
 
 class OperatorSummary(TypedDict):
-    """An operator as it stands. `seat` is given by a gateway only."""
+    """An operator as it stands.
+
+    `stream` is null until one has come, and `anchor` until there is one. A model from `--model` has
+    the id `given`. `verdict` is of the calibration, and `agreement` of the latest check. `learnt`
+    counts the `was` blocks that refined the model. `problem` says in words what is wrong now.
+    `seat` is given by a gateway only: the service that scores the operator, as `HOSTNAME-PORT`.
+    """
 
     id: str
     stream: StreamSummary | None

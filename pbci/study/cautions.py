@@ -1,4 +1,9 @@
-"""What else could explain the findings, and why scores cannot be compared. Each is said once."""
+"""What else could explain the findings, and why scores cannot be compared. Each is said once.
+
+The limits below decide when the page names a rival explanation. One of `_NUISANCES` also needs p
+below 0.05, a difference of three times its limit, or too few units to test. Order is also named
+where the conditions are in separate recordings.
+"""
 
 import math
 from collections import Counter, defaultdict

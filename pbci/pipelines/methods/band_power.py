@@ -1,4 +1,21 @@
-"""Band powers and an SVM (Fox, Ugolini and Houpt 2022, Front. Neuroergon. 3:1007673)."""
+"""Band powers and an SVM (Fox, Ugolini and Houpt 2022, Front. Neuroergon. 3:1007673).
+
+Densities are Welch's, with a Hann taper. The scalp maps are each band's change from the lowest
+level to the highest (sets 1 to 8).
+
+Where pbci departs from the paper:
+
+- Paper: Densities.
+  Here: Their logarithms by default, so that a few large windows do not set the z-scores.
+- Paper: Linked mastoids.
+  Here: The device's reference.
+- Paper: A 1–40 Hz FIR filter.
+  Here: None: the bands lie within it.
+- Paper: Welch segments of unstated length.
+  Here: 1 s, half overlapping. A band includes its lower edge and not its upper.
+- Paper: A window each second; the first 10 s of a run dropped.
+  Here: A window each 0.5 s; the whole block.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal

@@ -1,4 +1,33 @@
-"""Theta and alpha indexes (Raufi and Longo 2022, Front. Neuroinform. 16:861967)."""
+"""Theta and alpha indexes (Raufi and Longo 2022, Front. Neuroinform. 16:861967).
+
+The signal is referenced to the average (with three channels or more) and high-passed at 1 Hz. Where
+no label has a known position, every cluster is all channels. `ica` removes components beyond z = 3
+in spectral kurtosis, spectral slope, Hurst exponent or median gradient. `augment` adds 3.75
+synthetic examples for each real one, the paper's ratio.
+
+Where pbci departs from the paper:
+
+- Paper: One series of 150 s for each person and condition.
+  Here: A sliding series of `seconds`. On five values the temporal and spectral features say little:
+  lengthen it where a slower score will do.
+- Paper: 210 TSFEL features.
+  Here: 42, each tested equal to TSFEL's and listed in `parts/series.py`. Left out: the banks of
+  coefficients (MFCC, LPCC, wavelet, spectrogram), most of which need long series; those that are
+  constant for a positive series at 1 Hz; duplicates; and autocorrelation, histogram mode,
+  neighbourhood peaks, fundamental frequency and power bandwidth.
+- Paper: The number of features is halved while accuracy rises, and comes to seven.
+  Here: Seven, or `features`.
+- Paper: ICA of each recording.
+  Here: FastICA of the calibration, up to 32 components. The paper gives no formulas: kurtosis and
+  slope cover 1–45 Hz, the Hurst exponent comes from second differences at two scales, and the
+  gradient is unsigned.
+- Paper: Synthetic people from a commercial generator, in the training and the test set.
+  Here: Synthetic feature vectors from a Gaussian copula for each level, in training folds only. Do
+  not expect the paper's gain.
+- Paper: Classifier settings unstated.
+  Here: scikit-learn's defaults; a tree's leaf holds at least 5 % of the windows, and gives no level
+  less than 0.01.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal, get_args

@@ -1,4 +1,24 @@
-"""Relative band power at one frontal channel (So et al. 2017, PLoS ONE 12(4): e0174949)."""
+"""Relative band power at one frontal channel (So et al. 2017, PLoS ONE 12(4): e0174949).
+
+Each feature is the logarithm of a band's share of 0.5–45 Hz over the baseline's, z-scored. The
+paper gives no SVM settings. Individual theta, alpha I and alpha II have their edges at IAF − 4, −
+2, + 0 and + 2 Hz (`fixed-width`), or at 0.6, 0.8, 1 and 1.2 × IAF (`proportional`).
+
+Where pbci departs from the paper:
+
+- Paper: A wavelet filter, by reference only.
+  Here: A stationary transform (sym3, five levels) of each window. Coefficients below 16 Hz that
+  exceed three robust SD of their level are set to zero.
+- Paper: Windows start with a trial.
+  Here: Windows slide.
+- Paper: A 0.5–45 Hz band-pass.
+  Here: The common high-pass; nothing above 45 Hz is read.
+- Paper: Hamming windows of 437.5 ms and 2 s.
+  Here: Welch's method with 1 s Hann segments.
+- Paper: IAF by an unstated rule.
+  Here: The highest peak from 7 to 13 Hz in the baseline's spectrum times frequency; 10 Hz if there
+  is none.
+"""
 
 from collections.abc import Mapping
 from functools import lru_cache

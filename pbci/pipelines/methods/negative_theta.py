@@ -1,4 +1,23 @@
-"""Mean negative theta amplitude (Gallegos Ayala et al. 2023, Front. Neuroergon. 4:1233722)."""
+"""Mean negative theta amplitude (Gallegos Ayala et al. 2023, Front. Neuroergon. 4:1233722).
+
+The band is filtered by a 5th-order Butterworth filter. Samples are trimmed across all channels, and
+then within their own until none is left. Positive and negative samples are scaled apart. The paper
+gives no SVM settings; `gamma` defaults to one over the features' total variance. The scalp map is
+each channel's change in scaled amplitude from the lowest level to the highest.
+
+Where pbci departs from the paper:
+
+- Paper: Trimming limits and scale from each person's whole task, test tasks included.
+  Here: From the calibration, frozen. Later samples beyond the limits are left out of the mean.
+- Paper: One mean for each trial of 9–30 s.
+  Here: One for each 2 s window.
+- Paper: Channels chosen on the other people's data.
+  Here: `channels=data` chooses on the calibration.
+- Paper: AMICA, and ICLabel's eye class.
+  Here: FastICA with up to 32 components. An eye component is strongest on the front rim of the cap,
+  and has either 70 % of its power below 5 Hz (movements), or half below 8 Hz and an excess kurtosis
+  above 3 (blinks).
+"""
 
 from collections.abc import Mapping
 from functools import partial

@@ -1,4 +1,9 @@
-"""Classifiers that scikit-learn fits, and that score from their stored arrays alone."""
+"""Classifiers that scikit-learn fits, and that score from their stored arrays alone.
+
+Each level weighs the same in the fit, however long its blocks are. The log-odds between two levels
+are twice the SVM's decision value, so its margins lie at 0.12 and 0.88. More levels are coupled
+from every pair.
+"""
 
 from typing import Any, Literal
 

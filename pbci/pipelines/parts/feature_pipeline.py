@@ -1,4 +1,9 @@
-"""What the methods share that measure a window, compare it with a baseline, and classify it."""
+"""What the methods share that measure a window, compare it with a baseline, and classify it.
+
+A baseline rescales each amplitude or power by the ratio of the calibration's baselines to this one.
+Only the paper of `frontal` has such a step; with no `baseline` marker the other methods' features
+are unchanged.
+"""
 
 from abc import abstractmethod
 from typing import ClassVar

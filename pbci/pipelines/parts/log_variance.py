@@ -2,6 +2,41 @@
 
 Each is a weighted sum of the log-variances of filtered bands. EOG regression, SSD and the spatial
 filters are linear, so they are stored as one matrix a band and applied to its covariance.
+
+Bands are filtered by 5th-order Butterworth filters. CSP and SPoC are pyRiemann's; LDA and ridge are
+scikit-learn's. A model stores activation patterns (Haufe et al. 2014): one for each spatial filter,
+or for a channel model each channel's covariance with the output, in each band.
+
+Where pbci departs from the paper:
+
+- Paper: Zero-phase filters.
+  Here: The same filters, run forwards only.
+- Paper: One value for each 90 s block.
+  Here: One for each `window`, averaged over the last 5 s. Expect lower accuracy than the paper's.
+- Paper: EOG regression and SSD as preprocessing.
+  Here: Both are fitted on the calibration, inside each fold, and frozen.
+- Paper: SSD against neighbouring bands of unstated width.
+  Here: Against the band widened by 2 Hz on each side.
+- Paper: A 1/600 Hz high-pass, always.
+  Here: Optional, causal and of first order. It starts from the calibration's mean.
+- Paper: Shrinkage of unstated strength.
+  Here: Ledoit–Wolf on z-scored features, estimated from windows that do not overlap.
+- Paper: Two levels.
+  Here: With more, LDA and CSP set the lower half against the upper half and leave out a middle one.
+- Paper: The output's sign is the class; alpha less theta.
+  Here: Theta less alpha, so that it rises with load. With labels the boundary lies midway between
+  the two sides' means, which map to no further than 0.05 and 0.95. Without, it is the calibration's
+  mean, so give both sides equal time.
+- Paper: No baseline.
+  Here: A baseline shifts each feature by its distance from the calibration's baselines, or else
+  from its `rest` blocks. With neither it changes nothing. Several recordings are scaled to equal
+  power before the filters are fitted.
+- Paper: Heart beats by a template; rates and conductance averaged over the block.
+  Here: Beats are peaks of 8–25 Hz energy in the last 10 s, breaths are peaks in the last 30 s, and
+  conductance is the mean of the last 2 s. A fused score therefore looks back further than 5 s.
+- Paper: Physiology joins the two unsupervised models, with unstated weights.
+  Here: There the sum of its z-scores weighs as much as the EEG. In the other four the measures are
+  further features.
 """
 
 import math

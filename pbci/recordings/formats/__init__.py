@@ -2,6 +2,16 @@
 
 A module anywhere in this package becomes a format by defining `FORMAT = Format(...)`. Nothing
 lists them. Every one is imported when a file is first read, so import heavy libraries lazily.
+
+`enobio.py` is a short example. A vendor's CSV needs only an entry in `text/layouts.py`.
+
+- `recognises(path, start)` decides from the path and the first 4096 bytes. Add
+  `evidence=Evidence.FILE_NAME` if only the suffix tells.
+- `read(path, choices)` ends in `assemble(info, samples, markers)`, with labels and units as the
+  file declares them.
+- `choices`, if any, are the `#KEY=VALUE` settings that it obeys.
+- A pause shows in the stamps, or is a marker made by `pauses.annotation(onset, JOIN, seconds)`.
+  `pauses.py` opens the gap and moves the markers, for every format.
 """
 
 import pkgutil

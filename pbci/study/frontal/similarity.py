@@ -2,6 +2,11 @@
 
 The paper draws the trials that it fitted, and a kernel separates those even where there is
 nothing to find. Here every point and every figure is of people, or blocks, that were held out.
+
+The axes come from every second person, and the points from the others; of one person, from the
+later and the earlier blocks. Each person's mean is taken off first, in place of the paper's
+baseline. The Gaussian kernel is a Nyström approximation. The accuracy is balanced, with each half
+held out in turn.
 """
 
 from dataclasses import dataclass

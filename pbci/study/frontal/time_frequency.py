@@ -1,4 +1,8 @@
-"""So et al.'s t-maps of hard against easy, and their conjunction over tasks."""
+"""So et al.'s t-maps of hard against easy, and their conjunction over tasks.
+
+Each trial is rescaled to ten steps. The conjunction is the t nearest to zero where all tasks agree
+in sign. Theta over whole epochs of 2.5 s is also tested by itself.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
