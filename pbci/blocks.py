@@ -185,7 +185,8 @@ def join_runs(blocks: Iterable[Block]) -> list[Block]:
 
 
 def _continues(before: Block, block: Block) -> bool:
-    is_alike = (before.level, before.in_check) == (block.level, block.in_check)
+    first, second = ((x.level, x.in_check, x.values.get("task")) for x in (before, block))
+    is_alike = first == second
     return is_alike and not block.is_baseline and 0 < block.start - before.start < TRIAL_SECONDS
 
 

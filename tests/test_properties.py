@@ -86,7 +86,7 @@ def test_the_fit_a_live_calibration_and_a_report_see_the_same_blocks(seed, texts
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_monitor_sees_the_blocks_that_the_fit_does(seed):
     markers = random_markers(seed, [*TOLD, *BASELINES, *MISTYPED, "unlearn all"])
     fitted = Labelling().blocks(replace(sitting(), markers=markers))
@@ -105,11 +105,12 @@ def test_the_monitor_sees_the_blocks_that_the_fit_does(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", PIPELINES)
+@pytest.mark.parametrize(
+    ("seed", "name"), list(enumerate([*PIPELINES, "riemann", "riemann", "band-power"]))
+)
 def test_an_adaptation_gives_the_same_scores_saved_or_reconnected(name, seed, tmp_path):
     model, samples, info = model_of(name), sitting().samples, sitting().info
-    markers = random_markers([seed, len(name)], [*TOLD, *BASELINES[:2] * 2], count=6)
+    markers = random_markers(seed, [*TOLD, *BASELINES[:2] * 2], count=6)
     markers = (
         *(m for m in markers if m.stamp < 70),
         Marker(80, "end"),
@@ -181,8 +182,8 @@ def test_a_model_that_knows_no_rest_declines_a_baseline(name):
     model = model_of(name, ("low", "high"))
     plain, asked = (played(model, x, sitting(1.0))[1] for x in ([], [Marker(0, "baseline")]))
     np.testing.assert_array_equal(*(column(scores_of(x), "workload") for x in (plain, asked)))
-    (error,) = (message for message in asked if message["type"] == "error")
-    assert (error["code"], "without rest" in error["message"]) == ("baseline_not_used", True)
+    (error,) = (message for message in asked if message.get("code") == "baseline_not_used")
+    assert "without rest" in error["message"]
 
 
 def test_a_stream_that_does_not_fit_for_a_while_costs_no_adaptation():

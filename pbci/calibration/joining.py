@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pbci.datatypes import GAP_SECONDS, Chunk, Marker, Recording
 
-_OWN_NAME = re.compile(r"(.*-\d{8}-\d{6}(?:_\d+)?)(?:-part(\d+))?\.xdf")
+_OWN_NAME = re.compile(r"(.*-\d{8}-\d{6}(?:_\d+)?)(?:_part(\d+))?\.xdf")
 
 
 def joined(recordings: list[Recording]) -> list[Recording]:

@@ -33,12 +33,12 @@ _FLUSHES_PER_BOUNDARY = 20
 _MOST_WAITING_BYTES = 256 * 2**20
 _MOST_EARLY_MARKERS = 1000
 _CLOSING_SECONDS = 4.0
-_PART = re.compile(r"-part(\d+)$")
+_PART = re.compile(r"_part(\d+)$")
 
 
 class Recorder:
     """Writes `<folder>/<name>-<date>-<time>.xdf`. If the stream's setup changes, or after the
-    `earlier` files of a service that was restarted, it goes on in `…-part2.xdf`.
+    `earlier` files of a service that was restarted, it goes on in `…_part2.xdf`.
 
     Whenever `context` gives another object, that is kept with the next score. Any method but
     `close` may raise PbciError, after which the recorder is closed.
@@ -106,7 +106,7 @@ class Recorder:
         for number in itertools.count(1):
             name = f"{stem}_{number}" if number > 1 else stem
             if self.paths:
-                name = f"{_PART.sub('', self.paths[0].stem)}-part{len(self.paths) + number}"
+                name = f"{_PART.sub('', self.paths[0].stem)}_part{len(self.paths) + number}"
             with suppress(FileExistsError):
                 path = self._folder / f"{name}.xdf"
                 return path, io.FileIO(path, "x+", opener=lambda p, f: os.open(p, f, 0o600))
@@ -130,7 +130,7 @@ class Recorder:
 def parts_of(path: Path) -> list[Path]:
     """The files of the recording that this one belongs to, in order."""
     stem = _PART.sub("", path.stem)
-    further = path.parent.glob(f"{glob.escape(stem)}-part*.xdf")
+    further = path.parent.glob(f"{glob.escape(stem)}_part*.xdf")
     numbered = {int(part[1]): each for each in further if (part := _PART.search(each.stem))}
     paths = [path.with_name(f"{stem}.xdf"), *(numbered[number] for number in sorted(numbered))]
     return [each for each in paths if each.is_file() and not each.is_symlink()]

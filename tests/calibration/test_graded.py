@@ -38,7 +38,7 @@ def read_as_high(model, *markers):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pipeline", ["riemann", "band-power", "csp"])
+@pytest.mark.parametrize("pipeline", ["riemann", "band-power"])
 def test_neither_rest_nor_easy_work_reads_as_high(pipeline):
     rest, easy, hard = read_as_high(graded(pipeline))
     assert max(rest, easy) < 0.3

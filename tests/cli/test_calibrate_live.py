@@ -9,7 +9,7 @@ from pbci import PbciError
 from pbci.calibration.model_file import load_model
 from pbci.cli import build_app
 from tests.server.serving import http_to
-from tests.support import unique_name, write_xdf
+from tests.support import unique_name, wait_until, write_xdf
 
 
 @pytest.mark.slow
@@ -49,8 +49,10 @@ def test_enter_finishes_an_external_task_once_it_has_two_levels(processes, tmp_p
         live.wait_for("needs blocks of two levels")
         live.wait_for("Recording to")
         with http_to(live.url) as http:
-            for level in ("rest", "high"):
-                http.post("/v1/operators/default/markers", json={"text": level})
+            http.post("/v1/operators/default/markers", json={"text": "rest duration=6"})
+            wait_until(lambda: http.get("/v1/calibrations").json()[0]["counts"])
+            http.post("/v1/operators/default/markers", json={"text": "high"})
+            wait_until(lambda: http.get("/v1/calibrations").json()[0]["can_finish"])
         keys.write(b"\n")
         live.wait_for("Fitting the model")
 

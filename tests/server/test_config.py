@@ -50,9 +50,13 @@ def test_a_file_saved_on_windows_gives_the_same_operators(folder):
     text = VERSION_1.read_text()
     typed = text.replace("update_rate", "Update-Rate").replace("[Fz, Pz]", "Fz, Pz")
     typed = typed.replace("models/", "models\\").replace("\n", "\r\n")
-    expected = configured(folder, text.encode()).summaries()
+
+    def operators(content):
+        return [each | {"sitting": None} for each in configured(folder, content).summaries()]
+
+    expected = operators(text.encode())
     for encoding in ("utf-8-sig", "utf-16"):
-        assert configured(folder, typed.encode(encoding)).summaries() == expected
+        assert operators(typed.encode(encoding)) == expected
 
 
 @pytest.mark.parametrize(

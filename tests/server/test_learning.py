@@ -39,7 +39,7 @@ def test_was_and_unlearn_come_by_websocket_and_by_http_and_their_effect_is_pushe
         wait_for_clean_signal()
         socket.send(json.dumps({"type": "was", "level": " Rest", "duration": 8, "id": 1}))
         receive_until(socket, is_a("ack", id=1, text="was rest duration=8"))
-        assert pushed(socket, learnt=1)["agreement"]["blocks"] == 1
+        assert pushed(socket, learnt=1)["agreement"]["blocks"] == 0  # it has seen one side
 
         wait_for_clean_signal()
         sent = served.http.post(f"{OPERATOR}/was", json={"level": "high", "duration": 7.5})
@@ -67,11 +67,15 @@ def test_the_client_labels_and_gives_the_verdict_and_the_agreement(served, model
         assert client.agreement()["status"] == "unchecked"
         next(m for m in client if has_workload(m) and m["t"] > 14)
         client.was("rest", 10)
+        for level in ("high", "rest"):
+            until = wait_until(client.current)["t"] + 12
+            next(m for m in client if has_workload(m) and m["t"] > until)
+            client.was(level, 10)
         wait_until(lambda: client.agreement()["blocks"] == 1)
         client.unlearn()
         wait_until(lambda: client.agreement()["blocks"] == 0)
         with pytest.raises(PbciError, match="not a level"):
-            client.was("hard", 10)
+            client.was("tough", 10)
     assert (client.verdict(), client.agreement()) == (None, None)
 
 
@@ -85,8 +89,8 @@ def test_to_a_service_of_version_0_1_the_client_sends_a_plain_marker(tmp_path, m
         served.service.operators["a"].use_model(model).result(60)
         with Client(served.url, topics=["marker"]) as client:
             assert (client.verdict(), client.agreement()) == (model.validation.verdict, None)
-            client.was("hard", 10)  # which a `was` request would refuse
-            assert next(filter(is_a("marker"), client))["text"] == "was hard duration=10"
+            client.was("tough", 10)  # which a `was` request would refuse
+            assert next(filter(is_a("marker"), client))["text"] == "was tough duration=10"
 
 
 def test_the_state_can_follow_sustained(served):

@@ -1,5 +1,6 @@
 import json
 import stat
+import subprocess
 import sys
 import threading
 import time
@@ -15,6 +16,7 @@ from pbci.acquisition.loading import load_recording
 from pbci.calibration.fitting import calibrate
 from pbci.calibration.labels import Labelling
 from pbci.calibration.model_file import load_model, save_model
+from pbci.server.console import worker
 from tests.server.serving import is_a, playing
 from tests.support import has_workload, receive_until, wait_until
 
@@ -67,16 +69,30 @@ def test_an_external_run_goes_live_and_its_recording_gives_the_same_model(
         assert {stat.S_IMODE(p.stat().st_mode) for p in recording.parent.iterdir()} == {0o600}
 
 
-def test_a_fit_that_fails_says_why_and_keeps_the_recording_and_the_old_model(serve, model):
+def killed_at_once(*arguments, **settings):
+    process = subprocess.Popen(*arguments, **settings)
+    process.kill()
+    return process
+
+
+def test_a_fit_that_fails_says_why_and_keeps_the_recording_and_the_old_model(
+    serve, model, monkeypatch, ignore_stalls
+):
+    ignore_stalls()
     served = serve(model)
     route = begin(served, "external")
     assert served.http.post(f"{route}/finish").status_code == 409
     for level, load in (("high", 1), ("rest", 0)):
         served.http.post("/v1/operators/default/markers", json={"text": level})
         assert served.http.get("/v1/operators/default/simulation").json() == {"load": load}
+        assert served.http.post(f"{route}/finish").status_code == 409  # too short, as yet
+        until = served.service.find("default").latest["t"] + 7
+        wait_until(lambda until=until: served.service.find("default").latest["t"] > until)
+    # As the system does when it runs out of memory.
+    monkeypatch.setattr(worker, "Popen", killed_at_once)
     assert served.http.post(f"{route}/finish").json()["state"] == "fitting"
     run = reaches(served, route, "done", "failed")
-    assert "longer blocks" in run["message"]
+    assert all(words in run["message"] for words in ("was killed", run["recordings"][0]))
     assert Path(run["recordings"][0]).exists()
     assert served.service.find("default").monitor.model is model
 

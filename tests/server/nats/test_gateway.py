@@ -140,8 +140,11 @@ def test_topics_markers_and_names_through_a_gateway(processes, publishing):
             wait_until(lambda: client.state() != "unknown")
             assert "sustained" in wait_until(client.current)
             client.was("rest", 60)
-            wait_until(lambda: client.agreement()["blocks"] == 1)
-            assert (listed()["pilot"]["learnt"], listed()["pilot"]["follow"]) == (1, "workload")
+            wait_until(lambda: listed()["pilot"]["learnt"] == 1)
+            assert (client.agreement()["status"], listed()["pilot"]["follow"]) == (
+                "unchecked",
+                "workload",
+            )
 
             with publishing(url, 2, "pilot"):
                 wait_until(lambda: "Several services" in (listed()["pilot"]["problem"] or ""))
