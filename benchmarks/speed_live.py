@@ -152,15 +152,15 @@ def run(
 
 
 def latency() -> Iterator[tuple[str, str]]:
-    yield "Chunk to client, 64 channels at 1000 Hz", str(run(JOB, 60))
-    yield "The same with 200 subscribers", str(run(JOB, 60, clients=200))
+    yield "Chunk to client, 64 channels at 1000 Hz", str(run(JOB, 30))
+    yield "The same with 200 subscribers", str(run(JOB, 30, clients=200))
 
 
 def classroom() -> Iterator[tuple[str, str]]:
     for count in (40, 100):
-        result = run(HEADSET, 60, operators=count, rate=4)
+        result = run(HEADSET, 30, operators=count, rate=4)
         yield f"{count} operators of 14 channels at 256 Hz, four scores a second", str(result)
-    result = run(HEADSET, 60, operators=100, rate=4, is_staggered=True)
+    result = run(HEADSET, 30, operators=100, rate=4, is_staggered=True)
     yield "The same, started at different moments", str(result)
 
 

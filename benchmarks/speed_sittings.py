@@ -41,18 +41,18 @@ def learning() -> Iterator[tuple[str, str]]:
         serving("--config", config) as (_, port),
         subprocess.Popen(replay, stderr=subprocess.DEVNULL) as sender,
     ):
-        worst = [0.0]  # from each `was` to the next
+        ages: list[list[float]] = [[]]  # of the others' scores on arrival, from each `was` on
         for message in _stream(port, "topics=score,marker"):
             if message["type"] == "marker":
-                worst.append(0.0)
+                ages.append([])
             elif message["type"] == "score" and message["operator"] != "learner":
-                worst[-1] = max(worst[-1], message["latency_ms"] or 0.0)
-            if len(worst) > _KEPT + _MEASURED:
+                ages[-1].append(1000 * (time.time() - message["time"]))
+            if len(ages) > _KEPT + _MEASURED:
                 break
         sender.terminate()
-    delays = worst[_KEPT:-1]
-    result = f"median {np.median(delays):.0f} ms, at most {max(delays):.0f} ms"
-    yield f"The others' longest wait around one operator's `was`, at {_KEPT} blocks", result
+    usual, worst = (np.median([max(x) for x in part]) for part in (ages[1:4], ages[_KEPT:-1]))
+    result = f"{worst:.0f} ms at {_KEPT} blocks, against {usual:.0f} ms at the first three"
+    yield "The others' oldest score from one `was` of an operator to the next", result
 
 
 def restart() -> Iterator[tuple[str, str]]:

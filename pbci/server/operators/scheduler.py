@@ -6,6 +6,7 @@ than working.
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from collections.abc import Callable
 logger = logging.getLogger(__name__)
 
 Step = Callable[[], None]
+
+_SHARING_SECONDS, _USUAL_SWITCH_SECONDS = 0.0002, sys.getswitchinterval()
 
 
 class Scheduler:
@@ -27,6 +30,7 @@ class Scheduler:
         self._ran_at: dict[Step, float] = {}  # of every step that was added
         self._woken: dict[Step, None] = {}  # in order
         self._running: set[Step] = set()
+        self._aside: set[threading.Thread] = set()
         self._worker: threading.Thread | None = None
         self._busy_since = math.inf  # the worker's, on its present step
 
@@ -55,6 +59,9 @@ class Scheduler:
         with self._changed:
             if self._worker is threading.current_thread():
                 self._start_worker()
+                self._aside.add(threading.current_thread())
+                # Each of the worker's NumPy calls would else wait 5 ms to get the GIL back.
+                sys.setswitchinterval(_SHARING_SECONDS)
 
     def has_waiting(self) -> bool:
         """Whether a step waits for its turn. One that is stuck does not count."""
@@ -74,6 +81,9 @@ class Scheduler:
                 logger.exception("Internal error in an operator")
             with self._changed:
                 self._running.remove(step)
+                if self._aside == {threading.current_thread()}:
+                    sys.setswitchinterval(_USUAL_SWITCH_SECONDS)
+                self._aside.discard(threading.current_thread())
                 self._changed.notify()  # if this thread was replaced, the new one may wait for it
 
     def _take(self) -> Step | None:
