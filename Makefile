@@ -4,16 +4,19 @@ BIN := .venv/bin
 # The tests start many processes, and only what they import is compiled: once, if it may be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint types types-windows
+.PHONY: demo quick test test-all lint types types-windows
 
 demo: .venv/installed
 	$(BIN)/pbci demo
 
 quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not thorough"
 
 # More workers than cores: many tests only wait for EEG that comes in real time.
 test: .venv/installed-dev
+	$(BIN)/pytest -n 6 -m "not thorough"
+
+test-all: .venv/installed-dev
 	$(BIN)/pytest -n 6
 
 lint: types types-windows

@@ -85,6 +85,7 @@ def test_live_scores_equal_offline_scores_and_tell_rest_from_load(
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.thorough
 def test_the_tutorial_runs_as_written(installed, shared_data, processes, tmp_path):
     """But for six people from disk, a free port, a stream of its own and a faster replay."""
     text = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")

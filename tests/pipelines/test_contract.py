@@ -172,6 +172,7 @@ ODD_MONTAGES = {
     "singular": singular,
     "dense": lambda: short_recording(DENSE_CAP),
 }
+ONE_OF_EACH_KIND = ("riemann", "band-power", "csp", "channel-difference")
 REFUSALS = {("channel-difference", "unknown places"): "--option theta_channel="}
 
 
@@ -181,7 +182,13 @@ def odd(request):
 
 
 @pytest.mark.slow
-@every_pipeline
+@pytest.mark.parametrize(
+    "name",
+    [
+        x if x in ONE_OF_EACH_KIND else pytest.param(x, marks=pytest.mark.thorough)
+        for x in PIPELINES
+    ],
+)
 def test_odd_montages_work_or_are_refused_clearly(name, odd):
     montage, recording = odd
     if remedy := REFUSALS.get((name, montage)):
