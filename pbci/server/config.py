@@ -14,7 +14,7 @@ from pbci.server.operators.ids import check_operator_id
 from pbci.server.operators.operator import Operator
 from pbci.server.service import Service
 from pbci.state import Thresholds
-from pbci.util.settings import validate
+from pbci.util.settings import not_newer, validate
 from pbci.util.textfiles import read_yaml_as
 
 FORMAT = 1
@@ -95,10 +95,7 @@ class _Config(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _not_newer(cls, content: Any) -> Any:
-        version = content.get("version") if isinstance(content, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise ValueError(f"version {version} is newer than this pbci reads; upgrade pbci")
-        return content
+        return not_newer(content, FORMAT)
 
 
 def add_configured(service: Service, path: Path) -> None:

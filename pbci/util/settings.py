@@ -129,3 +129,11 @@ def _describe(problem: Mapping[str, Any], skip: int, fields: Mapping[str, list[s
         return f"{place} should be a list such as [a, b], not {value!r:.60}"
     message = re.sub(r"^(Input|String|List|Tuple|Value) |, unable to .*", "", problem["msg"])
     return f"{place} {message} (found: {'nothing' if value is None else repr(value):.60})"
+
+
+def not_newer(content: Any, newest: int) -> Any:
+    """For a validator that runs first, so that a newer file is not refused for its new keys."""
+    version = content.get("version") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > newest:
+        raise ValueError(f"version {version} is newer than this pbci reads; upgrade pbci")
+    return content

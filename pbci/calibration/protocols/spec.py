@@ -230,9 +230,8 @@ class Protocol(TaskSettings):
         causes = [EXTERNAL_TASKS[self.task].movement] if self.is_external else []
         for part in self.parts:
             causes.append(TASKS[part.task].movement)
-            is_against_rest = not any(
-                n for x, n in part.levels.items() if x in Levels.of(part.levels).low
-            )
+            low = Levels.of(part.levels).low
+            is_against_rest = not any(n for level, n in part.levels.items() if level in low)
             if TASKS[part.task].takes_answers and is_against_rest:
                 causes.append("Rest takes no key presses, and the task does.")
         text = " ".join(dict.fromkeys(filter(None, causes)))

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from pbci.messages import Reason
 from pbci.server.http.schemas import Strict
 from pbci.state import Thresholds
+from pbci.util.settings import not_newer
 
 FORMAT = 1
 
@@ -67,7 +68,4 @@ class Script(Strict):
     @model_validator(mode="before")
     @classmethod
     def _not_newer(cls, content: Any) -> Any:
-        version = content.get("version") if isinstance(content, dict) else None
-        if isinstance(version, int) and version > FORMAT:
-            raise ValueError(f"version {version} is newer than this pbci reads; upgrade pbci")
-        return content
+        return not_newer(content, FORMAT)
